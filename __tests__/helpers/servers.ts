@@ -1,0 +1,50 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import net from 'node:net';
+import express from 'express';
+import { apiMonkey } from 'express-api-monkey';
+import { afterTest } from './cleanup';
+
+/** Listens on a free loopback port until the test ends. Returns the origin. */
+export async function listen(server, protocol = 'http') {
+  const sockets = new Set<net.Socket>();
+  server.on('connection', (socket) => sockets.add(socket.on('close', () => sockets.delete(socket))));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  afterTest(() => {
+    sockets.forEach((socket) => socket.destroy());
+    return new Promise((resolve) => server.close(resolve));
+  });
+  return `${protocol}://127.0.0.1:${server.address().port}`;
+}
+
+export function serve(handler) {
+  // No idle connection is closed under a client that is about to reuse it, however slow the machine.
+  return listen(http.createServer({ keepAliveTimeout: 0 }, handler));
+}
+
+/** An Express service behind the middleware. By default every route answers `ok`. */
+export function service(options = {}, addRoutes = (app) => void app.use((req, res) => res.send('ok'))) {
+  const app = express();
+  app.use(apiMonkey(options));
+  addRoutes(app);
+  return serve(app);
+}
+
+/** A server that keeps the headers of each request. */
+export async function recorder(respond = (req, res) => void res.end('ok')) {
+  const seen = [];
+  const url = await serve((req, res) => {
+    seen.push({ ...req.headers, url: req.url });
+    respond(req, res);
+  });
+  return { url, seen };
+}
+
+/** A loopback port that nothing listens on. */
+export async function freePort() {
+  const server = net.createServer();
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const { port } = server.address() as net.AddressInfo;
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}

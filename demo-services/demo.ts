@@ -1,0 +1,45 @@
+// `npm run demo`. Every verdict comes from what is read back from the services.
+import { once } from 'node:events';
+import { Client, DATES } from './client';
+import { launch, run, type System } from './launch';
+import type { Write } from './process';
+
+async function raceWithHeader({ urls, writes }: System, route: string): Promise<void> {
+  const client = new Client(urls.aggregator);
+  const id = await client.create();
+  console.log(`   A: PUT ${route}/:id  ${DATES.A}  with the header monkey_PUT_job: 750/none`);
+  console.log(`   B: PUT ${route}/:id  ${DATES.B}\n`);
+
+  const started = Date.now();
+  const show = ({ service, publishingDate, stored }: Write): void => {
+    const actor = publishingDate === DATES.A ? 'A' : 'B';
+    const time = String(Date.now() - started).padStart(7);
+    console.log(`${time} ms  ${actor} writes the ${service}${stored ? '' : ' (dropped: an older version)'}`);
+  };
+  writes.on('write', show);
+  const a = client.call('PUT', `${route}/${id}`, DATES.A, { monkey_PUT_job: '750/none' });
+  await Promise.race([once(writes, 'write'), a]);
+  await Promise.all([a, client.call('PUT', `${route}/${id}`, DATES.B)]);
+  const { event, job } = await client.read(id);
+  writes.off('write', show);
+
+  console.log(`\n   Both got 200. The event says ${event.publishingDate}, and its job says ${job.publishingDate}.`);
+  console.log(
+    event.publishingDate === job.publishingDate
+      ? '   => consistent'
+      : "   => lost update: B's date is gone from the job",
+  );
+}
+
+run(async () => {
+  const system = await launch();
+  try {
+    for (const [name, url] of Object.entries(system.urls)) console.log(`${name.padEnd(10)} ${url}`);
+    console.log('\n1. Two requests move the same event. One header holds up A at the job service.\n');
+    await raceWithHeader(system, '/events');
+    console.log('\n2. The same requests on the repaired route, which has versioned writes.\n');
+    await raceWithHeader(system, '/v2/events');
+  } finally {
+    await system.stop();
+  }
+});

@@ -1,0 +1,48 @@
+// One service as a process of its own: `process.js event`, `process.js job` or `process.js aggregator <url> <url>`.
+import type { AddressInfo } from 'node:net';
+import type { Express } from 'express';
+import { createAggregator } from './aggregator';
+import { createEventService } from './event-service';
+import { createJobService } from './job-service';
+import { MemoryEvents, MemoryJobs } from './stores/memory';
+import type { JobStore } from './stores/types';
+
+export interface Write {
+  service: string;
+  id: string;
+  publishingDate: string;
+  /** False if the store dropped it. */
+  stored: boolean;
+}
+
+export type Message = { url: string } | { write: Write };
+
+const [service = '', eventUrl = '', jobUrl = ''] = process.argv.slice(2);
+
+function tell(message: Message): void {
+  if (process.connected) process.send?.(message);
+}
+
+/** Tells the parent process of each update, so that it can show their order. */
+function reported<Store extends Pick<JobStore, 'update'>>(store: Store): Store {
+  const update = store.update.bind(store);
+  store.update = async (id, publishingDate, version) => {
+    const row = await update(id, publishingDate, version);
+    if (row) tell({ write: { service, id, publishingDate, stored: row.publishingDate === publishingDate } });
+    return row;
+  };
+  return store;
+}
+
+function createApp(): Express {
+  if (service === 'event') return createEventService(reported(new MemoryEvents()));
+  if (service === 'job') return createJobService(reported(new MemoryJobs()));
+  return createAggregator(eventUrl, jobUrl);
+}
+
+// However the parent ends, this process ends with it.
+process.on('disconnect', () => process.exit());
+
+const server = createApp().listen(0, '127.0.0.1', () => {
+  tell({ url: `http://127.0.0.1:${(server.address() as AddressInfo).port}` });
+});

@@ -1,0 +1,66 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+
+const service = ['middleware', 'forwarding', 'link', 'faults', 'rules', 'support'];
+
+/** The folders of src/ that each folder may import from. */
+const mayImport = {
+  cli: ['stub', 'proxy', ...service],
+  stub: service,
+  proxy: service,
+  middleware: service,
+  forwarding: ['rules', 'support'],
+  link: ['rules', 'support'],
+  faults: ['rules', 'support'],
+  testing: ['link', 'rules', 'support'],
+  rules: ['support'],
+  support: [],
+};
+
+const forbid = (regex, message) => ({ 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] });
+
+const importDirection = Object.entries(mayImport).map(([folder, allowed]) => {
+  const others = [...Object.keys(mayImport), 'entries'].filter((name) => name !== folder && !allowed.includes(name));
+  const impure = folder === 'rules' ? '|/clock$|/log$|^node:(fs|net|timers|perf_hooks)' : '';
+  return {
+    files: [`src/${folder}/**`],
+    rules: forbid(
+      `^(\\.\\./)+((${others.join('|')})(/|$)|index$)|^express-api-monkey${impure}`,
+      `${folder}/ may import only from: ${allowed.join(', ') || 'nothing'}.`,
+    ),
+  };
+});
+
+export default defineConfig(
+  { ignores: ['dist', 'build', 'coverage'] },
+  js.configs.recommended,
+  typescript.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  {
+    files: ['src/**', 'demo-services/**/*.ts'],
+    extends: [typescript.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-namespace': ['error', { allowDeclarations: true }],
+    },
+  },
+  {
+    files: ['src/**'],
+    ignores: ['src/support/clock.ts'],
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        ...['setTimeout', 'setInterval', 'setImmediate', 'queueMicrotask', 'performance'].map((name) => ({
+          name,
+          message: 'Fake timers replace this global. Use support/clock.',
+        })),
+      ],
+    },
+  },
+  { files: ['**/*.{js,cjs,cts}', '__tests__/**'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
+  importDirection,
+  { files: ['demo-services/**/*.ts'], rules: forbid('/(src|dist)(/|$)', 'The demo uses the public entries only.') },
+);

@@ -1,0 +1,31 @@
+// Carries out one directive on one request: the delay, then the fault, before or after the handler.
+import type { Directive } from '../rules/types';
+import type { Exchange } from './exchange';
+import { FAULTS } from './index';
+import { actOnResponse } from './on-response';
+
+export function drawDelay({ minDelay, maxDelay }: Directive): number {
+  return minDelay === maxDelay ? minDelay : minDelay + Math.round(Math.random() * (maxDelay - minDelay));
+}
+
+export function runsHandler({ fault, after }: Directive): boolean {
+  return after === true || fault === undefined || FAULTS[fault].kind === 'damage';
+}
+
+/** Whether the fault goes on once its first delay is over. */
+export function lasts(directive: Directive): boolean {
+  const { fault, after, rate } = directive;
+  return after === true || rate !== undefined || (fault !== undefined && FAULTS[fault].kind !== 'reply');
+}
+
+/** Does all that the directive asks, but for a delay before the handler: the caller has waited that out. */
+export function strike(exchange: Exchange, directive: Directive, delay: number, handler: () => void): void {
+  const fault = directive.fault && FAULTS[directive.fault];
+  if (directive.after) actOnResponse(exchange, { directive, fault, delay });
+  else if (fault?.kind === 'connection') return exchange.withSocket((socket) => fault.strike(socket, exchange));
+  else if (fault?.kind === 'damage') actOnResponse(exchange, { directive, fault, delay: 0 });
+  else if (directive.rate) actOnResponse(exchange, { directive, fault: undefined, delay: 0 });
+
+  if (fault?.kind === 'reply' && !directive.after) exchange.send(fault.reply(directive));
+  else handler();
+}

@@ -1,0 +1,6 @@
+import type { Fault } from './fault';
+
+export const close: Fault = {
+  kind: 'connection',
+  strike: (_socket, exchange) => exchange.hangUp(),
+};

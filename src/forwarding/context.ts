@@ -1,0 +1,42 @@
+// The async context of a request that carries monkey headers. Other requests get none, and pay for none.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { EventEmitter } from 'node:events';
+import type { MonkeyHeaders } from '../rules/types';
+import type { HostTest } from '../support/hosts';
+import { processWide } from './process-wide';
+
+export interface RequestContext {
+  headers: MonkeyHeaders;
+  /** The hosts that get the headers by themselves. `undefined`: outgoing calls are left alone. */
+  forward: HostTest | undefined;
+  /** Set while the request takes part in a scenario. */
+  checkpoint: ((name: string) => Promise<void>) | undefined;
+}
+
+type Storage = AsyncLocalStorage<RequestContext | undefined>;
+
+let found: Storage | undefined;
+
+// Looked up on first use, so that importing the package touches nothing.
+function storage(): Storage {
+  return (found ??= processWide<Storage>('context', () => new AsyncLocalStorage()));
+}
+
+export function currentContext(): RequestContext | undefined {
+  return storage().getStore();
+}
+
+export function runInContext<T>(context: RequestContext | undefined, action: () => T): T {
+  return storage().run(context, action);
+}
+
+/** Events come from a socket, which many requests share. This makes their listeners run in the request's context. */
+export function bindEvents(emitter: EventEmitter, context: RequestContext | undefined): void {
+  const emit = emitter.emit.bind(emitter);
+  emitter.emit = (event: string | symbol, ...args: unknown[]) => storage().run(context, emit, event, ...args);
+}
+
+/** The current request's `req.monkeyHeaders`, from anywhere in its async context. `{}` if it has none. */
+export function monkeyHeaders(): MonkeyHeaders {
+  return currentContext()?.headers ?? {};
+}

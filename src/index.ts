@@ -1,0 +1,5 @@
+export { apiMonkey, apiMonkey as default } from './middleware';
+export { monkeyHeaders } from './forwarding/context';
+export type { Middleware } from './middleware';
+export type { FaultEvent, MonkeyOptions } from './middleware/options';
+export type { MonkeyHeaders } from './rules/types';

@@ -1,0 +1,86 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Exchange } from '../faults/exchange';
+import { currentContext, runInContext } from '../forwarding/context';
+import { installHooks } from '../forwarding/hooks';
+import { pickMonkeyHeaders } from '../rules/headers';
+import type { MonkeyHeaders } from '../rules/types';
+import { warn } from '../support/log';
+import { admit } from './guard';
+import { inject } from './inject';
+import { isProduction, type MonkeyOptions, resolveOptions, type Settings } from './options';
+import { Picker } from './pick';
+import { refuse } from './refusal';
+import { Slots } from './slots';
+import { startVisit, targetOf, visitOf } from './visit';
+
+declare global {
+  namespace Express {
+    interface Request {
+      /** The request's monkey headers, to hand on to the services that it calls. `{}` when there are none. */
+      monkeyHeaders: MonkeyHeaders;
+    }
+  }
+}
+
+declare module 'http' {
+  interface IncomingMessage {
+    /** Set by `apiMonkey()`. */
+    monkeyHeaders: MonkeyHeaders;
+  }
+}
+
+export type Middleware = (req: IncomingMessage, res: ServerResponse, next: () => void) => void;
+
+let hasWarned = false;
+
+export function createMiddleware(settings: Settings): Middleware {
+  if (!settings.enabled) {
+    return (req, _res, next) => {
+      req.monkeyHeaders ??= {};
+      next();
+    };
+  }
+  if (settings.forward) installHooks();
+  const picker = new Picker(settings);
+  const slots = new Slots(settings.maxActive);
+
+  function handle(req: IncomingMessage, res: ServerResponse, next: () => void, headers: MonkeyHeaders): void {
+    const visit = visitOf(req) ?? startVisit(req, res, headers);
+    visit.forward ??= settings.forward;
+    req.monkeyHeaders = visit.headers;
+    const handler = (): void => runInContext(visit, next);
+
+    const rules = admit(visit.headers, settings);
+    if (!Array.isArray(rules)) {
+      settings.debug?.(`refused with ${rules.status}: ${rules.header}: ${rules.cause}`);
+      return refuse(new Exchange(req, res), rules);
+    }
+    const target = targetOf(req);
+    const rule = visit.struck ? undefined : picker.pick(visit, target, rules);
+    if (!rule) return handler();
+    visit.struck = true;
+    inject({ exchange: new Exchange(req, res), target, rule, handler }, settings, slots);
+  }
+
+  return function apiMonkey(req, res, next) {
+    const headers = pickMonkeyHeaders(req.headers);
+    if (headers || settings.standing.length > 0) return handle(req, res, next, headers ?? {});
+    req.monkeyHeaders = {};
+    // A server that was started from inside another request must not pass for that request.
+    if (currentContext()) runInContext(undefined, next);
+    else next();
+  };
+}
+
+/** Middleware that delays or fails the requests that a rule aims at, and sets `req.monkeyHeaders`. */
+export function apiMonkey(options: MonkeyOptions = {}): Middleware {
+  if (typeof options === 'object' && options !== null && 'httpVersion' in options) {
+    throw new TypeError('apiMonkey must be called to make the middleware: write app.use(apiMonkey())');
+  }
+  const settings = resolveOptions('apiMonkey', options);
+  if (settings.enabled && isProduction() && settings.secret === undefined && !hasWarned) {
+    hasWarned = true;
+    warn('enabled in production with no secret: any client can delay or fail requests. Set the secret option.');
+  }
+  return createMiddleware(settings);
+}

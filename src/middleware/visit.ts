@@ -1,0 +1,34 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { bindEvents, type RequestContext } from '../forwarding/context';
+import { pathOf } from '../rules/route';
+import type { MonkeyHeaders, Target } from '../rules/types';
+
+/** What we know of one request. It is kept on the request, so that a second mount does nothing twice. */
+export interface Visit extends RequestContext {
+  /** A rule has fired. */
+  struck: boolean;
+  /** The rules that have had their count and their roll. */
+  tried: Set<string> | undefined;
+}
+
+const VISIT = Symbol.for('express-api-monkey.visit');
+
+type Visited = IncomingMessage & { [VISIT]?: Visit; originalUrl?: string };
+
+export function visitOf(req: Visited): Visit | undefined {
+  return req[VISIT];
+}
+
+export function startVisit(req: Visited, res: ServerResponse, headers: MonkeyHeaders): Visit {
+  const visit: Visit = { headers, forward: undefined, checkpoint: undefined, struck: false, tried: undefined };
+  req[VISIT] = visit;
+  bindEvents(req, visit);
+  bindEvents(res, visit);
+  return visit;
+}
+
+/** Express and Connect cut the mount point off `url`, and keep the whole in `originalUrl`. */
+export function targetOf({ method = 'GET', url = '/', originalUrl = url }: Visited): Target {
+  const localPath = pathOf(url);
+  return { method, localPath, path: originalUrl === url ? localPath : pathOf(originalUrl) };
+}

@@ -1,0 +1,71 @@
+// The form of `x-monkey` and of the `monkey` baggage member: `PUT /job/:id 750/none, GET /users/*rest none/503`.
+import { type Check, isRecord, isStringList } from '../support/checks';
+import { show } from '../support/text';
+import { parseDirective } from './directive';
+import { parseArgument, RuleError } from './errors';
+import { parseRoute } from './route';
+import type { Rule } from './types';
+
+export const MAX_RULES = 100;
+
+export function checkRuleCount(count: number): void {
+  if (count > MAX_RULES) {
+    throw new RuleError(`there are ${count} rules, and the limit is ${MAX_RULES}`, 'PUT /job/:id 750/none');
+  }
+}
+
+/** Rewrites the example of a part's error, so that it shows a whole rule. */
+function inContext<T>(parse: () => T, whole: (example: string) => string): T {
+  try {
+    return parse();
+  } catch (error) {
+    if (error instanceof RuleError) error.example = whole(error.example);
+    throw error;
+  }
+}
+
+function createRule(carrier: string, index: number, routeText: string, directiveText: string): Rule {
+  const route = inContext(
+    () => parseRoute(routeText),
+    (example) => (example.includes(' ') ? `${example} 750/none` : `PUT /job/:id ${example}`),
+  );
+  const directive = inContext(
+    () => parseDirective(directiveText),
+    (example) => `PUT /job/:id ${example}`,
+  );
+  const text = `${routeText.trim()} ${directive.text}`;
+  return { carrier, text, id: `${carrier} ${index} ${text}`, route, directive };
+}
+
+/** Cuts one rule into its route and its directive. */
+export function splitRule(text: string): [route: string, directive: string] {
+  const [, route, directive] = /^(\S+\s+\S+)\s+(\S.*)$/s.exec(text.trim()) ?? [];
+  if (route === undefined || directive === undefined) {
+    throw new RuleError(`${show(text.trim())} is not a method, a path and a directive`, 'PUT /job/:id 750/none');
+  }
+  return [route, directive];
+}
+
+export function parseRuleList(carrier: string, value: string): Rule[] {
+  const items = value.split(',').filter((item) => item.trim() !== '');
+  checkRuleCount(items.length);
+  return items.map((item, index) => createRule(carrier, index, ...splitRule(item)));
+}
+
+/** Routes, each with a directive, or with several that form a sequence. */
+export type RuleTable = Readonly<Record<string, string | readonly string[]>>;
+
+/** Reads `{ 'PUT /job/:id': '750/none' }` from a program. Throws a TypeError that starts with `where`. */
+export function parseRuleTable(where: string, table: RuleTable): Rule[] {
+  return Object.entries(table)
+    .flatMap(([route, directives]) => [directives].flat().map((directive) => ({ route, directive })))
+    .map(({ route, directive }, index) =>
+      parseArgument(`${where}[${show(route)}]`, () => createRule('faults', index, route, directive)),
+    )
+    .filter((rule) => rule.directive.text !== '');
+}
+
+export const aRuleTable: Check = [
+  "an object such as { 'PUT /job/:id': '750/none' }",
+  (value) => isRecord(value) && isStringList(Object.values(value).flat()),
+];

@@ -1,0 +1,40 @@
+// Bound once, from the modules and not the globals, so that a test's fake timers do not stop this clock.
+import perfHooks from 'node:perf_hooks';
+import timers from 'node:timers';
+
+const { setTimeout, clearTimeout } = timers;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** Milliseconds on a monotonic clock. */
+export const now: () => number = perfHooks.performance.now.bind(perfHooks.performance);
+
+/** Calls `action` after at least `ms`, unless cancelled. It keeps the process alive only if `keepAlive` is set. */
+export class Alarm {
+  private readonly due: number;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    ms: number,
+    private readonly action: () => void,
+    private readonly keepAlive = false,
+  ) {
+    this.due = now() + ms;
+    this.arm(ms);
+  }
+
+  cancel(): void {
+    clearTimeout(this.timer);
+  }
+
+  private arm(ms: number): void {
+    this.timer = setTimeout(Alarm.ring, Math.min(Math.ceil(ms), LONGEST_TIMER), this);
+    if (!this.keepAlive) this.timer.unref();
+  }
+
+  // Node's timers count whole milliseconds and can fire up to one early.
+  private static ring(this: void, alarm: Alarm): void {
+    const left = alarm.due - now();
+    if (left > 0) alarm.arm(left);
+    else alarm.action();
+  }
+}
