@@ -30,7 +30,8 @@ export async function launch(): Promise<System> {
 
   async function stop(): Promise<void> {
     const running = children.filter((child) => child.exitCode === null && child.signalCode === null);
-    await Promise.all(running.map((child) => Promise.all([once(child, 'exit'), child.kill()])));
+    running.forEach((child) => child.kill());
+    await Promise.all(running.map((child) => once(child, 'exit')));
   }
 
   try {

@@ -16,10 +16,15 @@ export interface ResponsePlan {
   delay: number;
 }
 
+function isEndless({ head }: Wire): boolean {
+  return headerIn(head, 'content-type')?.startsWith('text/event-stream') ?? false;
+}
+
 /** The reply that stands in for `real`, with the headers that were set before the handler ran. */
 function replace(real: Wire, reply: Reply, earlier: OutgoingHttpHeaders): Wire {
   const { status, headers, body } = withLength(reply);
-  const connection = headerIn(real.head, 'connection')?.toLowerCase() === 'close' ? 'close' : 'keep-alive';
+  const staysOpen = headerIn(real.head, 'connection')?.toLowerCase() === 'keep-alive' && !isEndless(real);
+  const connection = staysOpen ? 'keep-alive' : 'close';
   const head = writeHead(status, { date: headerIn(real.head, 'date'), ...earlier, ...headers, connection });
   return { head, body: Readable.from(real.bodiless ? [] : [body]) };
 }
@@ -28,8 +33,7 @@ async function conduct(exchange: Exchange, tap: Tap, plan: ResponsePlan, earlier
   const { directive, fault, delay } = plan;
   let wire = await tap.read();
   // The handler has committed when it has ended its response. An event stream never ends, so its head has to do.
-  const isEndless = headerIn(wire.head, 'content-type')?.startsWith('text/event-stream');
-  if (fault && fault.kind !== 'damage' && !isEndless) await finished(Readable.from(wire.body).resume());
+  if (fault && fault.kind !== 'damage' && !isEndless(wire)) await finished(Readable.from(wire.body).resume());
   await exchange.pause(delay);
 
   if (exchange.gone) return;
@@ -45,6 +49,7 @@ async function conduct(exchange: Exchange, tap: Tap, plan: ResponsePlan, earlier
   const body = directive.rate ? throttle(wire.body, directive.rate, (ms) => exchange.pause(ms)) : wire.body;
   for await (const chunk of body) await tap.send(chunk);
   if (fault?.kind === 'damage') exchange.hangUp();
+  else if (fault) exchange.discardRequest(() => tap.finish());
   else tap.finish();
 }
 

@@ -1,7 +1,7 @@
 import type { Fault, Wire } from './fault';
 import { headerIn, statusIn } from './head';
 
-async function* firstBytes(body: Wire['body'], count: number): AsyncGenerator<Buffer> {
+async function* firstBytes(body: Wire['body'], count: number): AsyncGenerator<Buffer, void, void> {
   let left = count;
   if (left === 0) return;
   for await (const chunk of body) {
@@ -12,7 +12,7 @@ async function* firstBytes(body: Wire['body'], count: number): AsyncGenerator<Bu
 }
 
 /** The first chunk's size line and half of its data. The last chunk, which marks a whole body, is never sent. */
-async function* halfOfFirstChunk(body: Wire['body']): AsyncGenerator<Buffer> {
+async function* halfOfFirstChunk(body: Wire['body']): AsyncGenerator<Buffer, void, void> {
   let seen = Buffer.alloc(0);
   for await (const piece of body) {
     seen = Buffer.concat([seen, piece]);
@@ -25,7 +25,7 @@ async function* halfOfFirstChunk(body: Wire['body']): AsyncGenerator<Buffer> {
   }
 }
 
-async function* halfOfFirstWrite(body: Wire['body']): AsyncGenerator<Buffer> {
+async function* halfOfFirstWrite(body: Wire['body']): AsyncGenerator<Buffer, void, void> {
   for await (const chunk of body) return yield chunk.subarray(0, Math.floor(chunk.length / 2));
 }
 
