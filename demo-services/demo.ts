@@ -1,5 +1,6 @@
 // `npm run demo`. Every verdict comes from what is read back from the services.
 import { once } from 'node:events';
+import { explore, type ExploreError } from 'express-api-monkey/testing';
 import { Client, DATES } from './client';
 import { launch, run, type System } from './launch';
 import type { Write } from './process';
@@ -31,6 +32,29 @@ async function raceWithHeader({ urls, writes }: System, route: string): Promise<
   );
 }
 
+async function exploreRoute({ urls }: System, route: string): Promise<void> {
+  const client = new Client(urls.aggregator);
+  try {
+    const { runs, complete } = await explore({
+      timeout: 30_000,
+      setup: () => client.create(),
+      actors: {
+        A: (headers, id) => client.call('PUT', `${route}/${id}`, DATES.A, headers),
+        B: (headers, id) => client.call('PUT', `${route}/${id}`, DATES.B, headers),
+      },
+      check: async ({ state: id }) => {
+        const { event, job } = await client.read(id);
+        if (event.publishingDate === job.publishingDate) return;
+        throw new Error(`the event says ${event.publishingDate}, and its job says ${job.publishingDate}`);
+      },
+    });
+    console.log(`   => no race in ${runs} runs, which is ${complete ? 'every order' : 'not every order'}`);
+  } catch (error) {
+    if (!(error as Partial<ExploreError>).report) throw error;
+    console.log((error as ExploreError).message.replace(/^(?=.)/gm, '   '));
+  }
+}
+
 run(async () => {
   const system = await launch();
   try {
@@ -39,6 +63,10 @@ run(async () => {
     await raceWithHeader(system, '/events');
     console.log('\n2. The same requests on the repaired route, which has versioned writes.\n');
     await raceWithHeader(system, '/v2/events');
+    console.log('\n3. No header and no hint: the explorer tries the orders by itself.\n');
+    await exploreRoute(system, '/events');
+    console.log('\n4. The explorer on the repaired route.\n');
+    await exploreRoute(system, '/v2/events');
   } finally {
     await system.stop();
   }

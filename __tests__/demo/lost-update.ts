@@ -1,5 +1,6 @@
-import { FRIDAY, MONDAY, startDemo } from '../helpers/demo';
-import { until } from '../helpers/waiting';
+import { explore, scenario } from 'express-api-monkey/testing';
+import { FRIDAY, LOSING_ORDER, MONDAY, startDemo } from '../helpers/demo';
+import { failureOf, until } from '../helpers/waiting';
 
 /** The tests of the lost update, for any pair of stores. `openStores` runs before each. */
 export function lostUpdateTests(openStores) {
@@ -37,5 +38,22 @@ export function lostUpdateTests(openStores) {
       event: FRIDAY,
       job: FRIDAY,
     });
+  });
+
+  test.each([
+    ['loses the update', '/events', MONDAY],
+    ['finds the repaired route consistent', '/v2/events', FRIDAY],
+  ])('a scenario %s, with no sleep', async (_what, route, job) => {
+    const demo = await start();
+    const { results, state } = await scenario({ ...demo.race(route), check: undefined, order: LOSING_ORDER });
+    expect([results.A.status, results.B.status]).toEqual([200, 200]);
+    expect(await demo.stored(state)).toEqual({ event: FRIDAY, job });
+  });
+
+  test('the explorer finds the lost update, and clears the repaired route', async () => {
+    const demo = await start();
+    const { report } = await failureOf(explore(demo.race()));
+    expect(report.failures[0].order.filter((step) => !step.includes('/events/'))).toEqual(LOSING_ORDER);
+    expect(await explore(demo.race('/v2/events'))).toEqual({ runs: 20, complete: true, failures: [] });
   });
 }

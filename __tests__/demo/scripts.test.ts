@@ -11,6 +11,7 @@ test('the demo shows the lost update and the repair, and leaves no process', asy
   expect([code, stderr]).toEqual([0, '']);
   expect(stdout).toMatch(/A writes the event\n.*B writes the event\n.*B writes the job\n.*A writes the job\n/);
   expect(stdout).toMatch(/=> lost update[^]*dropped[^]*=> consistent/);
+  expect(stdout).toMatch(/explore found 1 failure[^]*check failed[^]*=> no race in 20 runs, which is every order/);
   expect(originsIn(stdout)).toHaveLength(3);
 });
 

@@ -3,8 +3,11 @@ import { createAggregator } from '../../demo-services/aggregator';
 import { createEventService } from '../../demo-services/event-service';
 import { createJobService } from '../../demo-services/job-service';
 import { serve } from './servers';
+import { PATIENCE } from './waiting';
 
 export const [START, MONDAY, FRIDAY] = ['2027-01-01', '2027-03-01', '2027-03-05'];
+
+export const LOSING_ORDER = ['A: PUT /event/:id', 'B: PUT /event/:id', 'B: PUT /job/:id', 'A: PUT /job/:id'];
 
 /** The demo's three services, in this process. */
 export async function startDemo({ events = undefined, jobs = undefined, jobUrl = undefined } = {}) {
@@ -22,6 +25,7 @@ export function demoClient(url) {
   };
   /** Two requests that move one event, as `scenario` and `explore` take them. */
   const race = (route = '/events') => ({
+    timeout: PATIENCE,
     setup: create,
     actors: {
       A: (headers, id) => put(`${route}/${id}`, MONDAY, headers),

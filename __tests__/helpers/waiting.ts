@@ -2,6 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 export { sleep };
 
+/** The `timeout` of a scenario that is not meant to time out. */
+export const PATIENCE = 60_000;
+
 export function deferred() {
   let resolve;
   const promise = new Promise((settle) => (resolve = settle));

@@ -29,7 +29,7 @@ test('require gives the function, with the named exports on it', async () => {
   expect(await run(script)).toBe('true true\n503\n');
 });
 
-const ENTRIES = ['express-api-monkey'];
+const ENTRIES = ['express-api-monkey', 'express-api-monkey/testing'];
 
 test.each(ENTRIES)('import and require of %s give the same things', async (entry) => {
   const script = `import * as imported from '${entry}';

@@ -12,6 +12,11 @@ export function runsHandler({ fault, after }: Directive): boolean {
   return after === true || fault === undefined || FAULTS[fault].kind === 'damage';
 }
 
+/** Whether the client gets a response, or at least its head. */
+export function answers({ fault }: Directive): boolean {
+  return fault === undefined || FAULTS[fault].kind !== 'connection';
+}
+
 /** Whether the fault goes on once its first delay is over. */
 export function lasts(directive: Directive): boolean {
   const { fault, after, rate } = directive;

@@ -3,7 +3,7 @@ import { Exchange } from '../faults/exchange';
 import { currentContext, runInContext } from '../forwarding/context';
 import { installHooks } from '../forwarding/hooks';
 import { pickMonkeyHeaders } from '../rules/headers';
-import type { MonkeyHeaders } from '../rules/types';
+import type { MonkeyHeaders, Rule } from '../rules/types';
 import { warn } from '../support/log';
 import { admit } from './guard';
 import { inject } from './inject';
@@ -11,6 +11,7 @@ import { isProduction, type MonkeyOptions, resolveOptions, type Settings } from 
 import { Picker } from './pick';
 import { refuse } from './refusal';
 import { Slots } from './slots';
+import { takePart } from './take-part';
 import { startVisit, targetOf, visitOf } from './visit';
 
 declare global {
@@ -49,17 +50,21 @@ export function createMiddleware(settings: Settings): Middleware {
     visit.forward ??= settings.forward;
     req.monkeyHeaders = visit.headers;
     const handler = (): void => runInContext(visit, next);
-
-    const rules = admit(visit.headers, settings);
-    if (!Array.isArray(rules)) {
-      settings.debug?.(`refused with ${rules.status}: ${rules.header}: ${rules.cause}`);
-      return refuse(new Exchange(req, res), rules);
+    const exchange = new Exchange(req, res);
+    const admitted = admit(visit.headers, settings);
+    if ('cause' in admitted) {
+      settings.debug?.(`refused with ${admitted.status}: ${admitted.header}: ${admitted.cause}`);
+      return refuse(exchange, admitted);
     }
+    const { rules, invitation } = admitted;
     const target = targetOf(req);
-    const rule = visit.struck ? undefined : picker.pick(visit, target, rules);
-    if (!rule) return handler();
-    visit.struck = true;
-    inject({ exchange: new Exchange(req, res), target, rule, handler }, settings, slots);
+    const pick = (): Rule | undefined => (visit.struck ? undefined : picker.pick(visit, target, rules));
+    if (invitation && !visit.joined) {
+      return takePart({ exchange, visit, target, handler, pick, invitation }, settings, slots);
+    }
+    const rule = pick();
+    if (rule) inject({ exchange, visit, target, rule, handler }, settings, slots);
+    else handler();
   }
 
   return function apiMonkey(req, res, next) {

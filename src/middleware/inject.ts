@@ -9,9 +9,11 @@ import { callSafely } from '../support/log';
 import type { FaultEvent, Settings } from './options';
 import { headerText, refuse } from './refusal';
 import type { Slots } from './slots';
+import type { Visit } from './visit';
 
 export interface Injection {
   exchange: Exchange;
+  visit: Visit;
   target: Target;
   rule: Omit<Rule, 'route'>;
   handler: () => void;
@@ -41,6 +43,7 @@ export function inject(injection: Injection, { service, onFault }: Settings, slo
 
   const giveBack = delay > 0 || lasts(directive) ? slots.take() : () => undefined;
   if (!giveBack) return void refuse(exchange, slots.refusal(rule.carrier));
+  injection.visit.struck = directive;
   if (!res.headersSent) res.setHeader(APPLIED_HEADER, headerText(rule.text));
   if (onFault) callSafely('onFault', () => onFault(describe(injection, service, delay)));
   if (lasts(directive)) onClosed(req, res, giveBack);

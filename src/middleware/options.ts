@@ -36,6 +36,8 @@ export interface MonkeyOptions {
   maxDelay?: number;
   /** Requests that may wait in a fault at once. One more gets 429. Default: 10000. */
   maxActive?: number;
+  /** The hosts that this service may report to during a scenario. Others get 403. Default: loopback. */
+  conductors?: Hosts;
   /** Called with each fault as it is applied. Default: none. */
   onFault?: (event: FaultEvent) => unknown;
 }
@@ -46,6 +48,7 @@ export interface Settings extends Pick<MonkeyOptions, 'secret' | 'service' | 'on
   standing: Rule[];
   maxDelay: number;
   maxActive: number;
+  conductors: HostTest;
   debug: Debug | undefined;
 }
 
@@ -57,6 +60,7 @@ export const MONKEY_CHECKS = {
   faults: aRuleTable,
   maxDelay: aDuration,
   maxActive: aCount(1),
+  conductors: someHosts,
   onFault: aFunction,
 };
 
@@ -78,6 +82,7 @@ export function resolveOptions(caller: string, options: MonkeyOptions): Settings
     standing,
     maxDelay,
     maxActive,
+    conductors: hostTest('conductors', options.conductors ?? true),
     debug: createDebug(),
   };
 }

@@ -1,12 +1,14 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { bindEvents, type RequestContext } from '../forwarding/context';
 import { pathOf } from '../rules/route';
-import type { MonkeyHeaders, Target } from '../rules/types';
+import type { Directive, MonkeyHeaders, Target } from '../rules/types';
 
 /** What we know of one request. It is kept on the request, so that a second mount does nothing twice. */
 export interface Visit extends RequestContext {
-  /** A rule has fired. */
-  struck: boolean;
+  /** The directive that has fired. */
+  struck: Directive | undefined;
+  /** The request has been reported to its conductor. */
+  joined: boolean;
   /** The rules that have had their count and their roll. */
   tried: Set<string> | undefined;
 }
@@ -20,7 +22,14 @@ export function visitOf(req: Visited): Visit | undefined {
 }
 
 export function startVisit(req: Visited, res: ServerResponse, headers: MonkeyHeaders): Visit {
-  const visit: Visit = { headers, forward: undefined, checkpoint: undefined, struck: false, tried: undefined };
+  const visit: Visit = {
+    headers,
+    forward: undefined,
+    checkpoint: undefined,
+    struck: undefined,
+    joined: false,
+    tried: undefined,
+  };
   req[VISIT] = visit;
   bindEvents(req, visit);
   bindEvents(res, visit);

@@ -2,11 +2,16 @@
 import perfHooks from 'node:perf_hooks';
 import timers from 'node:timers';
 
-const { setTimeout, clearTimeout } = timers;
+const { setTimeout, clearTimeout, setImmediate } = timers;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Milliseconds on a monotonic clock. */
 export const now: () => number = perfHooks.performance.now.bind(perfHooks.performance);
+
+/** Resolves when the event loop has looked at its sockets once more. */
+export function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}
 
 /** Calls `action` after at least `ms`, unless cancelled. It keeps the process alive only if `keepAlive` is set. */
 export class Alarm {

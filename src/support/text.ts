@@ -14,6 +14,11 @@ export function printable(text: string): string {
   return text.replace(/[^\x20-\x7e]+/g, (run) => Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&'));
 }
 
+/** For a terminal, where other letters are fine but a control character could move the cursor. */
+export function withoutControls(text: string): string {
+  return text.replace(/\p{Cc}+/gu, printable);
+}
+
 /** Works on errors from another realm too, where `instanceof Error` is false. */
 export function messageOf(error: unknown): string {
   if (typeof error === 'string') return error;

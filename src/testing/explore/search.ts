@@ -1,0 +1,134 @@
+// Decides which runs to make. It is pure: whoever drives a run tells it which steps are held, and is told which to
+// release. Each run repeats the choices of an earlier one up to a fork, differs there, and then takes the simplest way.
+import { Frontier } from './frontier';
+import { Joins } from './joins';
+import { reversals } from './reversals';
+import { asleepAfter, type Choice, choose, type Conflict, type Fork, type Offer, wayTo } from './tree';
+
+export interface Space {
+  maxFaults: number;
+  /** Set for a partial-order reduction. Without it, every order is run. */
+  conflict?: Conflict;
+  /** Set to run the actors one after another, in this order. */
+  sequence?: readonly string[];
+}
+
+const always: Conflict = () => true;
+
+function eligible<Mark>(offers: Offer<Mark>[], { sequence }: Space): Offer<Mark>[] {
+  const first = sequence?.find((name) => offers.some(({ actor }) => actor === name));
+  return first === undefined ? offers : offers.filter(({ actor }) => actor === first);
+}
+
+/** One run's way through the tree. */
+export class Path<Mark> {
+  readonly choices: Choice<Mark>[] = [];
+  /** From this choice on, the run can show nothing new, so it only has to be brought to its end. */
+  usefulUntil = Infinity;
+  /** It stopped being useful because every held step was asleep. */
+  isStalled = false;
+
+  constructor(
+    readonly plan: Choice<Mark>[],
+    private readonly space: Space,
+  ) {}
+
+  /** The fork that the run has to come to next, while it repeats an earlier one. */
+  get expected(): Fork<Mark> | undefined {
+    return this.usefulUntil === Infinity ? this.plan[this.choices.length]?.fork : undefined;
+  }
+
+  /** No fault, and no actor was passed over while it had a step waiting. */
+  get isSerial(): boolean {
+    return this.choices.every(({ fork: { via, offers }, offer, fault }) => {
+      const last = via?.offer.actor;
+      return fault === undefined && (last === offer.actor || !offers.some(({ actor }) => actor === last));
+    });
+  }
+
+  /** The run has left its plan, or has gone on too long. */
+  giveUp(): void {
+    this.usefulUntil = Math.min(this.usefulUntil, this.choices.length);
+  }
+
+  next(offers: Offer<Mark>[], blocked = 0): Choice<Mark> {
+    const planned = this.expected && this.plan[this.choices.length];
+    const choice = planned ?? this.simplest(offers, blocked);
+    this.choices.push(choice);
+    return choice;
+  }
+
+  private simplest(offers: Offer<Mark>[], blocked: number): Choice<Mark> {
+    const via = this.choices.at(-1);
+    const covered = via ? asleepAfter(via, this.space.conflict ?? always) : [];
+    const open = eligible(offers, this.space);
+    const awake = open.filter((offer) => !covered.includes(offer));
+    this.isStalled ||= awake.length === 0 && this.usefulUntil === Infinity;
+    if (this.isStalled) this.giveUp();
+    const offer = awake.find(({ actor }) => actor === via?.offer.actor) ?? awake[0] ?? open[0];
+    if (!offer) throw new RangeError('a choice needs a held step');
+    return choose({ via, offers, blocked, covered: [...covered, offer] }, offer, undefined);
+  }
+}
+
+export class Search<Mark> {
+  private readonly frontier = new Frontier<Mark>();
+  private readonly joins = new Joins();
+  private hasBegun = false;
+  private hasDropped = false;
+
+  constructor(private readonly space: Space) {}
+
+  /** The runs that are known to be left. More may turn up. */
+  get waiting(): number {
+    return this.frontier.size;
+  }
+
+  get isComplete(): boolean {
+    return this.hasBegun && !this.hasDropped && this.frontier.size === 0;
+  }
+
+  /** The next run to make, or `undefined` if none is left. */
+  begin(): Path<Mark> | undefined {
+    const choice = this.frontier.takeSimplest();
+    if (!choice && this.hasBegun) return undefined;
+    this.hasBegun = true;
+    return new Path(wayTo(choice), this.space);
+  }
+
+  /** Takes in what a run has shown. Choices that `budget` more runs cannot reach are forgotten. */
+  finish({ choices, plan, usefulUntil, isStalled }: Path<Mark>, budget = Infinity): void {
+    const { conflict } = this.space;
+    const useful = choices.slice(0, usefulUntil);
+    for (const { fork, offer } of useful.slice(plan.length)) {
+      this.addFaults(fork, offer);
+      if (!conflict) for (const other of eligible(fork.offers, this.space)) this.schedule(fork, [other]);
+    }
+    if (conflict) {
+      if (isStalled) this.joins.learn(choices, usefulUntil);
+      for (const { fork, openers } of reversals(useful, plan.length - 1, conflict, this.joins))
+        this.schedule(fork, openers);
+    }
+    for (; this.frontier.size > budget; this.hasDropped = true) this.frontier.dropHardest();
+  }
+
+  /** Makes sure that one of the offers is tried at the fork. */
+  private schedule(fork: Fork<Mark>, offers: Offer<Mark>[]): void {
+    const offer = offers.at(-1);
+    if (!offer || offers.some((one) => fork.covered.includes(one))) return;
+    fork.covered.push(offer);
+    this.frontier.add(choose(fork, offer, undefined));
+    this.addFaults(fork, offer);
+  }
+
+  private addFaults(fork: Fork<Mark>, offer: Offer<Mark>): void {
+    if ((fork.via?.faults ?? 0) >= this.space.maxFaults) return;
+    for (const fault of offer.faults) this.frontier.add(choose(fork, offer, fault));
+  }
+}
+
+/** The conflict behind `independent`. After a fault, the order of one actor's parallel calls decides what it does. */
+export function sharesService(hasFaults: boolean): Conflict {
+  return (a, b) =>
+    a.service === undefined || b.service === undefined || a.service === b.service || (hasFaults && a.actor === b.actor);
+}

@@ -1,0 +1,52 @@
+// Says what a failed scenario was waiting for, what came instead, and what to look at.
+import { ERROR_HEADER } from '../../rules/headers';
+import { plural } from '../../support/text';
+import type { Run } from '../conductor/run';
+import type { Step } from '../conductor/step';
+import { describeStep } from '../conductor/trace';
+import { actorAnswers, NO_REPORT } from '../report/hints';
+import type { Watch } from './binder';
+
+const MOST_NAMED = 12;
+
+export type Awaiting = { kind: 'finish' } | { kind: 'arrival' | 'fault' | 'end'; watch: Watch };
+
+function list(steps: Step[]): string {
+  const names = steps
+    .slice(0, MOST_NAMED)
+    .map((step) => `"${step.actor.name}: ${describeStep({ ...step, route: undefined })}"`);
+  return [...names, ...(steps.length > MOST_NAMED ? [`${steps.length - MOST_NAMED} more`] : [])].join(', ');
+}
+
+function explainMissing(run: Run, { pattern, count }: Watch, isFault: boolean): string[] {
+  const arrived = run.steps.filter((step) => step.actor.name === pattern.actor);
+  const held = arrived.filter((step) => step.state === 'held');
+  const lines = [
+    `It was waiting for ${isFault ? 'the fault at' : 'the step'} "${pattern.text}", which was never reached.`,
+    `Arrived from ${pattern.actor}: ${list(arrived) || 'nothing'}.`,
+  ];
+  if (held.length > 0) {
+    return [...lines, `${list(held)} is listed later and was held. If it has to come first, the order is impossible.`];
+  }
+  if (arrived.some((step) => step.state === 'running')) return lines;
+  if (arrived.length === 0) return [...lines, NO_REPORT, ...actorAnswers(run)];
+  if (count > 0) return [...lines, `The step matched ${plural(count, 'arrival')}, too few for what was asked.`];
+  const advice = pattern.isCheckpoint
+    ? `Check the name, and that the handler awaits checkpoint('${pattern.what}').`
+    : 'Check its spelling, that its service has the middleware enabled, and that each caller passes the headers on ' +
+      `(req.monkeyHeaders, or the forward option). A service that refuses a call says why in ${ERROR_HEADER}.`;
+  return [...lines, advice, ...actorAnswers(run)];
+}
+
+export function explainWait(run: Run, awaiting: Awaiting): string {
+  if (awaiting.kind === 'end') {
+    return (
+      `It was waiting for the step "${awaiting.watch.pattern.text}" to be over. ` +
+      'If that step waits on a lock, write " (blocks)" at its end.'
+    );
+  }
+  if (awaiting.kind !== 'finish') return explainMissing(run, awaiting.watch, awaiting.kind === 'fault').join('\n');
+  const actors = run.actors.filter((actor) => actor.state === 'running').map(({ name }) => `actor ${name}`);
+  const steps = list(run.steps.filter((step) => step.state === 'running'));
+  return `It was waiting for the end of: ${[...actors, steps].filter(Boolean).join(', ')}.`;
+}
