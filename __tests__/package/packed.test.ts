@@ -29,7 +29,12 @@ test('require gives the function, with the named exports on it', async () => {
   expect(await run(script)).toBe('true true\n503\n');
 });
 
-const ENTRIES = ['express-api-monkey', 'express-api-monkey/testing'];
+const ENTRIES = [
+  'express-api-monkey',
+  'express-api-monkey/testing',
+  'express-api-monkey/stub',
+  'express-api-monkey/proxy',
+];
 
 test.each(ENTRIES)('import and require of %s give the same things', async (entry) => {
   const script = `import * as imported from '${entry}';
@@ -50,6 +55,14 @@ test('importing patches nothing and starts nothing, and the main entry loads one
     const same = state().every((value, index) => value === before[index]);
     console.log(same, [...loaded].join());`;
   expect(await run(script)).toBe('true express-api-monkey,path-to-regexp\n');
+});
+
+test('require of the stub entry gives the class, which loads the interceptors only when asked', async () => {
+  const script = `const Stub = require('express-api-monkey/stub');
+    const isLoaded = () => Object.keys(require.cache).some((path) => path.includes('@mswjs'));
+    const [plain, catching] = [new Stub(), new Stub({ intercept: 'http://127.0.0.1:9' })];
+    (async () => { for (const stub of [plain, catching]) await stub.start(), console.log(isLoaded()), await stub.stop(); })();`;
+  expect(await run(script)).toBe('false\ntrue\n');
 });
 
 test('strict TypeScript accepts it from CommonJS and from ESM', async () => {

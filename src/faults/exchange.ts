@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { Alarm } from '../support/clock';
+import { Alarm, nextTurn } from '../support/clock';
 import type { Reply } from './fault';
 
 // Node tells a pipelined response nothing when its connection closes, so the socket is watched, by one listener.
@@ -85,6 +85,20 @@ export class Exchange {
     const { socket } = this.req;
     socket.end();
     this.discardRequest(() => socket.destroySoon());
+  }
+
+  /** The client has left and nothing more will be done. Ending the response tells a scenario that the step is over. */
+  abandon(): void {
+    void nextTurn().then(() => this.res.end());
+  }
+
+  /** Sends a TCP RST. Node cannot do that on a TLS or Unix socket, so those are closed. */
+  reset(): void {
+    try {
+      this.req.socket.resetAndDestroy();
+    } catch {
+      this.hangUp();
+    }
   }
 
   /** Answers at once, but ends the response only after the upload, so that the client can finish it and read. */

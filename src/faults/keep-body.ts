@@ -1,12 +1,12 @@
 import type { IncomingMessage } from 'node:http';
+import { hasBody } from '../support/target';
 
 /**
  * When a client leaves, Node destroys its request and the unread body with it. After real latency the handler would
  * get that body, so a request that has fully arrived is kept readable while it is held. Returns the end of the hold.
  */
 export function keepBody(req: IncomingMessage): () => void {
-  const { 'content-length': length = '0', 'transfer-encoding': encoding } = req.headers;
-  if (length === '0' && !encoding) return () => undefined;
+  if (!hasBody(req)) return () => undefined;
 
   const destroy = req.destroy.bind(req);
   const isWaiting = (): boolean => req.complete && !req.readableEnded;

@@ -63,12 +63,19 @@ async function follow(send: Fetch, input: Request | URL, init: RequestInit, forw
   }
 }
 
-export function hookFetch(original: Fetch): Fetch {
-  return function fetch(input, init) {
-    const forwarding = currentForwarding();
-    if (!forwarding) return original(input, init);
+/** A `fetch` that calls `send` once for each hop of a redirect, with the headers of `forward` if that is on. */
+export function fetchHopByHop(send: Fetch): Fetch {
+  return (input, init) => {
     const request = typeof input === 'object' && input !== null && 'url' in input ? input : undefined;
     const url = parseHttpUrl(request ? request.url : `${input as string}`);
-    return url ? follow(original, request ?? url, init ?? {}, forwarding) : original(input, init);
+    const forwarding = currentForwarding() ?? { headers: {}, allows: () => false };
+    return url ? follow(send, request ?? url, init ?? {}, forwarding) : send(input, init);
+  };
+}
+
+export function hookFetch(original: Fetch): Fetch {
+  const forward = fetchHopByHop(original);
+  return function fetch(input, init) {
+    return currentForwarding() ? forward(input, init) : original(input, init);
   };
 }

@@ -69,21 +69,35 @@ function keepContext(call: ClientRequest, context: RequestContext | undefined): 
   return call;
 }
 
+interface Call {
+  url: string | URL | undefined;
+  options: RequestOptions;
+  callbacks: unknown[];
+  /** Where it goes, if that can be told. */
+  target: URL | undefined;
+}
+
+/** Reads the arguments of `request` or `get`. */
+export function readCall(protocol: string, args: unknown[]): Call {
+  const url = typeof args[0] === 'string' || isUrl(args[0]) ? args[0] : undefined;
+  const rest = args.slice(url === undefined ? 0 : 1);
+  const options = (rest.find((arg) => typeof arg === 'object' && arg !== null) ?? {}) as RequestOptions;
+  const callbacks = rest.filter((arg) => typeof arg === 'function');
+  return { url, options, callbacks, target: destination(protocol, url, options) };
+}
+
 export function hookRequester(original: Requester, protocol: string): Requester {
   return function (this: unknown, ...args) {
     const forwarding = currentForwarding();
     if (!forwarding) return original.apply(this, args);
 
-    const url = typeof args[0] === 'string' || isUrl(args[0]) ? args[0] : undefined;
-    const rest = args.slice(url === undefined ? 0 : 1);
-    const options = (rest.find((arg) => typeof arg === 'object' && arg !== null) ?? {}) as RequestOptions;
-    const target = destination(protocol, url, options);
+    const { url, options, callbacks, target } = readCall(protocol, args);
     const allowed = target !== undefined && forwarding.allows(target);
 
     const call = original.apply(this, [
       ...(url === undefined ? [] : [url]),
       { ...options, headers: withOurHeaders(options.headers, forwarding, allowed) },
-      ...rest.filter((arg) => typeof arg === 'function'),
+      ...callbacks,
     ]);
     watchLaterHeaders(call, forwarding, allowed);
     return keepContext(call, currentContext());

@@ -2,16 +2,27 @@
 import { baggageWithout, joinBaggage, ourBaggage } from '../rules/baggage';
 import type { MonkeyHeaders } from '../rules/types';
 import { currentContext } from './context';
+import { processWide } from './process-wide';
 
 export interface Forwarding {
   headers: MonkeyHeaders;
   allows: (url: URL) => boolean;
 }
 
+/** The origins whose calls reach a stub of this process instead, each with that stub's URL. */
+export function standIns(): Map<string, URL> {
+  return processWide('stand-ins', () => new Map<string, URL>());
+}
+
 export function currentForwarding(): Forwarding | undefined {
   const context = currentContext();
-  if (!context?.forward) return undefined;
-  return { headers: context.headers, allows: context.forward };
+  const forward = context?.forward;
+  if (!context || !forward) return undefined;
+  const allows = (url: URL): boolean => {
+    const standIn = standIns().get(url.origin);
+    return forward(url) || (standIn !== undefined && forward(standIn));
+  };
+  return { headers: context.headers, allows };
 }
 
 /**

@@ -15,10 +15,10 @@ export function headerText(text: string): string {
 }
 
 export function sendError(exchange: Exchange, status: number, error: string, details: object = {}): void {
+  if (!exchange.res.headersSent) exchange.res.setHeader(ERROR_HEADER, headerText(error));
   exchange.send({
     status,
     headers: {
-      [ERROR_HEADER]: headerText(error),
       'content-type': 'application/json; charset=utf-8',
       'x-content-type-options': 'nosniff',
     },

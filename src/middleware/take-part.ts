@@ -15,7 +15,7 @@ import { type Refusal, refuse } from './refusal';
 import type { Slots } from './slots';
 
 /** Milliseconds that a handler whose client has left may take to end its response, before it counts as over. */
-const ORPHAN_GRACE = 2000;
+export const ORPHAN_GRACE = 2000;
 const CARRIER = FIELD_HEADERS.conductor;
 
 export interface Participant extends Omit<Injection, 'rule'> {

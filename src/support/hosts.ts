@@ -39,6 +39,11 @@ export function portOf(url: URL): number {
   return Number(url.port || (url.protocol === 'https:' ? 443 : 80));
 }
 
+/** With the port always written, as nock writes an origin. */
+export function originOf(url: URL): string {
+  return `${url.protocol}//${url.hostname}:${portOf(url)}`;
+}
+
 export function isLoopback({ hostname }: URL): boolean {
   return /^(localhost\.?|127(\.\d+){3}|\[::1\]|\[::ffff:7f[\da-f]{2}:[\da-f]+\])$/.test(hostname);
 }

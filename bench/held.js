@@ -1,0 +1,74 @@
+// Many requests in a delay at once: what each costs in memory, and how late it goes on.
+const { once } = require('node:events');
+const net = require('node:net');
+const { setTimeout: sleep } = require('node:timers/promises');
+const { inTurn, median, report, short } = require('./lib/figures');
+const { withServers } = require('./lib/servers');
+
+const DELAY = 5000;
+const BATCH = 50;
+const REQUEST = `GET /value HTTP/1.1\r\nHost: a\r\nmonkey_GET_value: ${DELAY}/none\r\nConnection: close\r\n\r\n`;
+
+function hold(name, count) {
+  return withServers([name], async ({ url, ask }) => {
+    const connect = () => net.connect(new URL(url).port, '127.0.0.1');
+    const warmUp = () =>
+      fetch(`${url}/value`, { headers: { monkey_GET_value: '1/none' } }).then((answer) => answer.text());
+    for (let round = 0; round < 40; round++) await Promise.all(Array.from({ length: BATCH }, warmUp));
+    const before = await ask('memory');
+
+    const sockets = [];
+    while (sockets.length < count) {
+      const batch = Array.from({ length: BATCH }, connect);
+      await Promise.all(batch.map((socket) => once(socket, 'connect')));
+      sockets.push(...batch);
+    }
+    // 5,000 a second, so that lateness shows the timers and not a queue of responses.
+    const start = performance.now();
+    const answers = [];
+    for (const socket of sockets) {
+      socket.write(REQUEST);
+      answers.push(socket.toArray().then((chunks) => parseFloat(chunks.join('').split('\r\n\r\n')[1]) - DELAY));
+      if (answers.length % BATCH === 0) await sleep(start + answers.length / 5 - performance.now());
+    }
+    await sleep(300);
+    const during = await ask('memory');
+    if (performance.now() - start > DELAY) throw new Error('the requests were not all held at once');
+    const lateness = (await Promise.all(answers)).filter(Number.isFinite).sort((a, b) => a - b);
+    const bytes = (during.heapUsed - before.heapUsed) / count;
+    return {
+      bytes,
+      answered: lateness.length,
+      early: lateness.filter((ms) => ms < 0).length,
+      late: lateness[Math.floor(count * 0.99)],
+    };
+  });
+}
+
+async function main() {
+  const samples = await inTurn(3, {
+    ours: () => hold('held by us', 10_000),
+    theirs: () => hold('held by api-monkey', 10_000),
+    few: () => hold('held by us', 1000),
+  });
+  const [ours, theirs, few] = Object.values(samples).map((runs) => (field) => median(runs.map((run) => run[field])));
+  report('answered, of 10,000', Math.min(...samples.ours.map((run) => run.answered)), { atLeast: 10_000 });
+  report('early', Math.max(...samples.ours.map((run) => run.early)), { atMost: 0 }, `api-monkey: ${theirs('early')}`);
+  const both = (field, unit) => `${short(ours(field))} ${unit} and ${short(theirs(field))} ${unit}`;
+  report('heap a request, against api-monkey', ours('bytes') / theirs('bytes'), { atMost: 1 }, both('bytes', 'bytes'));
+  report(
+    'lateness at the 99th percentile, against api-monkey',
+    ours('late') / theirs('late'),
+    { atMost: 1 },
+    both('late', 'ms'),
+  );
+  report('heap a request, at 10,000 against 1,000', ours('bytes') / few('bytes'), { atMost: 1.1 });
+  report(
+    'lateness, at 10,000 against 1,000',
+    ours('late') / few('late'),
+    { atMost: 10 },
+    `${short(few('late'))} ms at 1,000`,
+  );
+}
+
+main();

@@ -1,0 +1,65 @@
+// `api-monkey explain`: what a header does, and whether it hits a request.
+import { describeActions, describeConditions, describeRoute } from '../rules/describe';
+import { RuleError } from '../rules/errors';
+import { pickMonkeyHeaders } from '../rules/headers';
+import { readRules } from '../rules/read';
+import { isMethod, mismatch, pathOf } from '../rules/route';
+import type { Rule, Target } from '../rules/types';
+import { show, withoutControls } from '../support/text';
+
+function parseRequest(words: string[]): Target | undefined {
+  if (words.length === 0) return undefined;
+  const [method = '', url = '', ...extra] = words.join(' ').trim().split(/\s+/);
+  const path = pathOf(url);
+  if (!isMethod(method) || url === '' || !path.startsWith('/') || extra.length > 0) {
+    throw new Error(`${show(words.join(' '))} is not a method and a path, such as PUT /job/7`);
+  }
+  return { method: method.toUpperCase(), path, localPath: path };
+}
+
+function rulesIn(name: string, value: string): Rule[] {
+  try {
+    return readRules(pickMonkeyHeaders({ [name]: value }) ?? {});
+  } catch (error) {
+    if (!(error instanceof RuleError)) throw error;
+    throw new Error(`a service refuses this with 400: ${error.message}. For example: ${error.example}`, {
+      cause: error,
+    });
+  }
+}
+
+function verdict(rule: Rule, earlier: Rule[], target: Target): string {
+  const request = `${target.method} ${target.path}`;
+  const reason = mismatch(rule.route, target);
+  if (reason) return `${request} does not match: ${reason}.`;
+  const isSure = (other: Rule): boolean =>
+    !mismatch(other.route, target) && describeConditions(other.directive).length === 0;
+  return `${request} matches: its method and its path both fit.${earlier.some(isSure) ? ' But an earlier rule fires first.' : ''}`;
+}
+
+export function explain(header: string, request: string[]): string {
+  const [, written, value = ''] = /^\s*([^\s:]+)\s*:(.*)$/s.exec(header) ?? [];
+  if (!written)
+    throw new Error(
+      `${show(header)} is not a header: write a name, a colon and a value, such as 'x-monkey: PUT /job/:id 750/none'`,
+    );
+  const name = written.toLowerCase();
+  const target = parseRequest(request);
+  const rules = rulesIn(name, value.trim());
+  if (rules.length === 0) {
+    const isOurs = pickMonkeyHeaders({ [name]: value }) !== undefined;
+    return `This header gives no rule. ${isOurs ? 'A service only hands it on.' : 'It is not a monkey header.'}`;
+  }
+
+  const paragraphs = rules.map((rule, index) => {
+    const conditions = describeConditions(rule.directive);
+    return [
+      rule.text,
+      `  When: ${describeRoute(rule.route)}.`,
+      ...(conditions.length > 0 ? [`  But:  ${conditions.join('; ')}.`] : []),
+      `  Then: the service ${describeActions(rule.directive).join(', then ')}.`,
+      ...(target ? [`  ${verdict(rule, rules.slice(0, index), target)}`] : []),
+    ];
+  });
+  return paragraphs.map((lines) => lines.map(withoutControls).join('\n')).join('\n\n');
+}

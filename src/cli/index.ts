@@ -1,0 +1,76 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Command } from 'commander';
+import { openProxy } from '../proxy/server';
+import { aTarget } from '../support/target';
+import { messageOf, withoutControls } from '../support/text';
+import { explain } from './explain';
+import { addServerFlags, checked, monkeyOptions, type ServerFlags } from './flags';
+import { logExchange, serveUntilSignal } from './serve';
+import { serveStubs } from './stub';
+
+const EXAMPLES = {
+  proxy: "api-monkey proxy --target http://127.0.0.1:8000 --port 9000 --fault 'GET /api/*rest 200/none'",
+  stub: 'api-monkey stub stubs.json --port 9000',
+  explain: "api-monkey explain 'monkey_PUT_job_*: 750/none' PUT /job/7",
+};
+
+function examples(...lines: string[]): string {
+  return `\nExample${lines.length > 1 ? 's' : ''}:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}
+
+function oneLine(message: string): string {
+  return `api-monkey: ${withoutControls(
+    message
+      .replace(/^error: /, '')
+      .trim()
+      .replace(/\s*\n\s*/g, ' '),
+  )}\n`;
+}
+
+const { version } = JSON.parse(readFileSync(join(__dirname, '../../package.json'), 'utf8')) as { version: string };
+const program = new Command('api-monkey')
+  .description('Make HTTP services fail on purpose.')
+  .version(version)
+  .configureOutput({ outputError: (message, write) => write(oneLine(message)) })
+  .addHelpText('after', examples(...Object.values(EXAMPLES)));
+
+addServerFlags(
+  program
+    .command('proxy')
+    .description('apply rules and scenarios in front of any HTTP service')
+    .requiredOption('--target <url>', 'the service behind the proxy', (url) => checked(aTarget, url))
+    .option('--change-origin', "send the target's host in Host (default: only for https)"),
+)
+  .addHelpText('after', examples(EXAMPLES.proxy))
+  .action(async (flags: ServerFlags & { target: string; changeOrigin?: boolean }) => {
+    const { target, port, host, changeOrigin } = flags;
+    const proxy = await openProxy({ target, port, host, changeOrigin, ...monkeyOptions(flags) }, logExchange);
+    await serveUntilSignal(`Listening on ${proxy.url}, in front of ${target}`, () => proxy.close());
+  });
+
+addServerFlags(
+  program
+    .command('stub')
+    .description('serve a file of nock definitions')
+    .argument('<file>', 'the JSON file')
+    .option('--once', 'use each definition once (default: the last one for a request repeats)'),
+)
+  .addHelpText('after', examples(EXAMPLES.stub))
+  .action(serveStubs);
+
+program
+  .command('explain')
+  .description('say what a header does, and whether it matches a request')
+  .argument('<header>', 'a header, as name: value')
+  .argument('[request...]', 'a method and a path')
+  .addHelpText('after', examples(EXAMPLES.explain))
+  .action((header: string, request: string[]) => console.log(explain(header, request)));
+
+// A log whose reader has gone must not take the server down.
+process.stdout.on('error', () => undefined);
+program.parseAsync().catch((error) => {
+  process.stderr.write(oneLine(messageOf(error)));
+  process.exitCode = 1;
+});

@@ -1,0 +1,2 @@
+export { startProxy } from '../proxy/index.js';
+export type * from '../proxy/index.js';

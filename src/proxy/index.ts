@@ -1,0 +1,2 @@
+export { startProxy } from './server';
+export type { Proxy, ProxyOptions } from './server';

@@ -1,0 +1,63 @@
+import http from 'node:http';
+import { Exchange } from '../faults/exchange';
+import { createMiddleware } from '../middleware';
+import { MONKEY_CHECKS, type MonkeyOptions, resolveOptions } from '../middleware/options';
+import { warnIfExposed } from '../middleware/exposure';
+import { aBoolean, aPort, aText, checkOptions } from '../support/checks';
+import { listen, PATIENT_SERVER } from '../support/listener';
+import { aTarget } from '../support/target';
+import { ProxiedRequest, responseFor } from './upgrade';
+import { Upstream } from './upstream';
+
+export interface ProxyOptions extends MonkeyOptions {
+  /** The service behind the proxy. It may have a base path. */
+  target: string;
+  /** Default: any free port. */
+  port?: number;
+  /** Default: 127.0.0.1. */
+  host?: string;
+  /** Send the target's host in `Host`, not the client's. Default: only for an `https` target. */
+  changeOrigin?: boolean;
+  /** Default: `true`, whatever `NODE_ENV` says. */
+  enabled?: boolean;
+}
+
+export interface Proxy {
+  url: string;
+  /** Stops listening, and ends the requests in flight. */
+  close(): Promise<void>;
+}
+
+const CHECKS = { target: aTarget, port: aPort, host: aText, changeOrigin: aBoolean, ...MONKEY_CHECKS };
+
+/** `watch` is told of each request as it arrives. */
+export async function openProxy(options: ProxyOptions, watch?: (exchange: Exchange) => void): Promise<Proxy> {
+  checkOptions('startProxy', options, CHECKS, ['target']);
+  const { target, port = 0, host = '127.0.0.1', changeOrigin, enabled = true, ...rest } = options;
+  // The proxy always hands the headers on, so it needs no hooks.
+  const settings = resolveOptions('startProxy', { ...rest, enabled, forward: false });
+  const monkey = createMiddleware(settings);
+  const upstream = new Upstream(new URL(target), changeOrigin);
+
+  const handle = (req: http.IncomingMessage, res: http.ServerResponse): void => {
+    const exchange = new Exchange(req, res);
+    watch?.(exchange);
+    monkey(req, res, () => upstream.forward(exchange));
+  };
+  const server = http.createServer({ ...PATIENT_SERVER, IncomingMessage: ProxiedRequest }, handle);
+  server.on('checkContinue', handle).on('checkExpectation', handle);
+  server.on('upgrade', (req: http.IncomingMessage, _socket, head: Buffer) => handle(req, responseFor(req, head)));
+
+  const listener = await listen('the proxy', server, port, host);
+  warnIfExposed('the proxy', host, settings);
+  const close = (): Promise<void> => {
+    upstream.close();
+    return listener.close();
+  };
+  return { url: listener.url, close };
+}
+
+/** Puts the middleware in front of a service that cannot mount it. */
+export function startProxy(options: ProxyOptions): Promise<Proxy> {
+  return openProxy(options);
+}

@@ -1,0 +1,134 @@
+// A request's way through the stub server: read it, find its stub, wait, and answer.
+import { type Exchange, onClosed } from '../faults/exchange';
+import { breakOff } from '../middleware/gateway';
+import { sendError } from '../middleware/refusal';
+import { visitOf } from '../middleware/visit';
+import { messageOf, shorten } from '../support/text';
+import type { Fixture } from './fixture';
+import type { Unmatched } from './options';
+import { passThrough, type RealServer } from './passthrough';
+import { describeMisses, type Entry, type Miss, type Registry } from './registry';
+import { isStream } from './reply/answer';
+import { sendStream, writeHead } from './reply/send';
+import { readRequest, type Reading, type StubRequest } from './request';
+import { RequestLog } from './request-log';
+import type { Scope } from './scope';
+import { answerUnmatched } from './unmatched';
+
+export interface Office {
+  registry: Registry;
+  scope: Scope;
+  fixture: Fixture;
+  server: RealServer | undefined;
+  maxBodySize: number;
+  /** `undefined` while `debug` is off. */
+  logger(): ((line: string) => void) | undefined;
+  /** Tells listeners of a request that matched nothing, and returns what it is to get. */
+  onNoMatch(request: StubRequest, misses: Miss[]): Unmatched;
+}
+
+export class Desk {
+  readonly requests = new RequestLog();
+  /** Counts resets and stops. A request that came before the last one has no claim on today's stubs. */
+  era = 0;
+  private readonly delayed = new Set<Exchange>();
+
+  constructor(private readonly office: Office) {}
+
+  /** `era` is that of the request's arrival: a rule or a scenario may have held it since. */
+  receive(exchange: Exchange, era: number): void {
+    readRequest(exchange.req, this.office.maxBodySize, (reading) => {
+      if (era !== this.era || reading === 'cut off') exchange.req.socket.destroy();
+      else this.serve(exchange, reading).catch((error) => this.fail(exchange, era, error));
+      if (visitOf(exchange.req)?.joined) onClosed(exchange.req, exchange.res, () => exchange.abandon());
+    });
+  }
+
+  /** Ends the requests that wait in a stub's delay, and with them their timers. */
+  dismiss(): void {
+    this.era++;
+    for (const { req } of this.delayed) req.socket.destroy();
+  }
+
+  private async serve(exchange: Exchange, request: Exclude<Reading, 'cut off'>): Promise<void> {
+    const { registry, scope, maxBodySize } = this.office;
+    const log = this.office.logger();
+    if (request === 'too large') {
+      this.logAnswer(exchange);
+      return sendError(exchange, 413, `the request body has more than this stub's maxBodySize of ${maxBodySize} bytes`);
+    }
+    this.requests.add(request);
+    const found = registry.take(request);
+    if (Array.isArray(found)) {
+      log?.(`${request.method} ${request.path} (not stubbed)`);
+      if (log) for (const line of describeMisses(found)) log(`  ${line}`);
+      return this.serveUnmatched(exchange, request, found);
+    }
+    request.matched = true;
+    this.logAnswer(exchange);
+    scope.emit('request', request, found.interceptor, request.body);
+    await this.play(exchange, request, found);
+    if (exchange.res.writableEnded) scope.emit('replied', request, found.interceptor);
+  }
+
+  private serveUnmatched(exchange: Exchange, request: StubRequest, misses: Miss[]): Promise<void> {
+    const { registry, fixture } = this.office;
+    registry.noteUnmatched(request, misses);
+    const how = this.office.onNoMatch(request, misses);
+    if (fixture.passesOn || how === 'passthrough') return this.passOn(exchange, request, 0);
+    return answerUnmatched(exchange, how, request.bytes, misses);
+  }
+
+  private async play(exchange: Exchange, request: StubRequest, { answer, headDelay, bodyDelay }: Entry): Promise<void> {
+    if (answer.kind === 'reset') {
+      await this.wait(exchange, headDelay + bodyDelay);
+      return exchange.withSocket(() => exchange.reset());
+    }
+    const defaults = this.office.registry.shared.replyHeaders;
+    if (headDelay > 0) await this.wait(exchange, headDelay);
+    if (headDelay > 0 && exchange.gone) return;
+    if (answer.kind === 'passthrough') return this.passOn(exchange, request, bodyDelay);
+
+    const content = typeof answer.content === 'function' ? await answer.content(request) : answer.content;
+    writeHead(exchange, request, content, defaults, answer.sendsLength);
+    if (bodyDelay > 0) {
+      exchange.res.flushHeaders();
+      await this.wait(exchange, bodyDelay);
+    }
+    if (isStream(content.body)) await sendStream(exchange, content.body);
+    else if (!exchange.gone) exchange.res.end(content.body);
+  }
+
+  private async passOn(exchange: Exchange, request: StubRequest, bodyDelay: number): Promise<void> {
+    const { server, fixture } = this.office;
+    if (!server || fixture.mode === 'lockdown')
+      return sendError(exchange, 502, "mode: 'lockdown' lets no request through to the target");
+    const take = visitOf(exchange.req)?.struck ? undefined : fixture.beginTake(request);
+    await passThrough(exchange, request, server, take, () => this.wait(exchange, bodyDelay));
+  }
+
+  private async wait(exchange: Exchange, ms: number): Promise<void> {
+    this.delayed.add(exchange);
+    await exchange.pause(ms);
+    this.delayed.delete(exchange);
+  }
+
+  private logAnswer({ req, res }: Exchange): void {
+    const log = this.office.logger();
+    if (log)
+      onClosed(req, res, () =>
+        log(`${req.method} ${req.url} (${res.headersSent ? `HTTP ${res.statusCode}` : 'no answer'})`),
+      );
+  }
+
+  /** One of the user's functions has thrown. */
+  private fail(exchange: Exchange, era: number, cause: unknown): void {
+    const { req, res } = exchange;
+    const message = `the stub failed on ${req.method} ${shorten(req.url ?? '')}: ${messageOf(cause)}`;
+    if (era === this.era) this.office.registry.noteFailure(new Error(message, { cause }));
+    if (res.writableEnded) return;
+    if (res.headersSent) return breakOff(exchange);
+    res.statusMessage = '';
+    sendError(exchange, 500, message);
+  }
+}

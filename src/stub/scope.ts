@@ -1,0 +1,158 @@
+// `backend.stub`: nock's scope.
+import { AssertionError } from 'node:assert';
+import { EventEmitter } from 'node:events';
+import { isDate } from 'node:util/types';
+import { aDuration, checkOptions } from '../support/checks';
+import { Alarm } from '../support/clock';
+import { show } from '../support/text';
+import { checkFlag, type Home, Interceptor } from './interceptor';
+import { addHeader, createExpectation, createFilter } from './match/expectation';
+import { type Entry, nameOf, type Registry } from './registry';
+import { listHeaders } from './reply/headers';
+import type { StubRequest } from './request';
+import type { BodyMatcher, Filter, HeaderMatcher, MatchOptions, PathMatcher, ReplyHeaders } from './types';
+
+type Verb = (path: PathMatcher, body?: BodyMatcher, options?: MatchOptions) => Interceptor;
+
+interface Events {
+  /** A stub has taken a request. */
+  request: [request: StubRequest, interceptor: Interceptor, body: string];
+  /** Its reply has been sent whole. */
+  replied: [request: StubRequest, interceptor: Interceptor];
+}
+
+function section(title: string, items: string[]): string[] {
+  return items.length > 0 ? [`${title}:\n${items.join('\n')}`] : [];
+}
+
+export class Scope extends EventEmitter<Events> {
+  readonly get = this.verb('GET');
+  readonly post = this.verb('POST');
+  readonly put = this.verb('PUT');
+  readonly patch = this.verb('PATCH');
+  readonly delete = this.verb('DELETE');
+  readonly head = this.verb('HEAD');
+  readonly options = this.verb('OPTIONS');
+  readonly merge = this.verb('MERGE');
+  private readonly home: Home;
+
+  constructor(
+    private readonly registry: Registry,
+    target: string | undefined,
+    private readonly origin: () => string,
+  ) {
+    super();
+    this.home = { scope: this, registry, target };
+  }
+
+  intercept(path: PathMatcher, method: string, body?: BodyMatcher, options: MatchOptions = {}): Interceptor {
+    const expectation = createExpectation(path, method, body, options);
+    return new Interceptor(
+      this.home,
+      expectation,
+      options.encodedQueryParams ?? this.registry.options.encodedQueryParams ?? false,
+    );
+  }
+
+  /** Every stub asks for this header. */
+  matchHeader(name: string, matcher: HeaderMatcher): this {
+    addHeader(this.registry.shared, name, matcher);
+    return this;
+  }
+
+  /** Rewrites a request's path before any stub looks at it. */
+  filteringPath(filter: RegExp | Filter, replacement?: string): this {
+    this.registry.shared.filterPath = createFilter('path', filter, replacement);
+    return this;
+  }
+
+  /** Rewrites a request's body before any stub looks at it. */
+  filteringRequestBody(filter: RegExp | Filter, replacement?: string): this {
+    this.registry.shared.filterBody = createFilter('request body', filter, replacement);
+    return this;
+  }
+
+  defaultReplyHeaders(headers: ReplyHeaders): this {
+    this.registry.shared.replyHeaders = listHeaders(headers);
+    return this;
+  }
+
+  /** The stubs that follow send `Content-Length`, and not chunks. */
+  replyContentLength(): this {
+    this.registry.shared.sendsLength = true;
+    return this;
+  }
+
+  /** The stubs that follow send `Date`. */
+  replyDate(date = new Date()): this {
+    if (!isDate(date)) throw new TypeError(`replyDate takes a Date, not ${show(date)}`);
+    this.registry.shared.date = date;
+    return this;
+  }
+
+  /** No stub of this server is used up, whether it was written before this call or after. */
+  persist(flag = true): this {
+    this.registry.shared.persists = checkFlag(flag);
+    return this;
+  }
+
+  /** Takes what `get`, `post` and the like returned. Returns whether that stub was still there. */
+  removeInterceptor(interceptor: Interceptor): boolean {
+    return this.registry.remove(interceptor);
+  }
+
+  /** The stubs that `done()` still waits for. */
+  pendingMocks(): string[] {
+    return this.names(this.registry.pending);
+  }
+
+  /** The stubs that can still match. */
+  activeMocks(): string[] {
+    return this.names([...this.registry.active]);
+  }
+
+  isDone(): boolean {
+    return this.registry.failures.length === 0 && this.registry.pending.length === 0;
+  }
+
+  /** Throws if a stub has not been used, or if a function of one has thrown. */
+  done(): void {
+    if (this.isDone()) return;
+    const { failures, unmatched } = this.registry;
+    const message = [
+      ...section('Mocks not yet satisfied', this.pendingMocks()),
+      ...section(
+        'Stubs that failed',
+        failures.map((failure) => failure.message),
+      ),
+      ...section('Requests that matched no stub', unmatched),
+    ].join('\n\n');
+    throw Object.assign(new AssertionError({ message }), failures[0] && { cause: failures[0].cause });
+  }
+
+  /** Resolves once every stub has been used. Rejects as `done()` throws: at a failure, or after `timeout` ms. */
+  async whenDone(timeout = 4000): Promise<void> {
+    checkOptions('whenDone', { timeout }, { timeout: aDuration });
+    const { registry } = this;
+    await new Promise<void>((resolve) => {
+      const end = (): void => {
+        alarm.cancel();
+        registry.off('change', check);
+        resolve();
+      };
+      const check = (): void => void ((registry.failures.length > 0 || this.isDone()) && end());
+      const alarm = new Alarm(timeout, end, true);
+      registry.on('change', check);
+      check();
+    });
+    this.done();
+  }
+
+  private verb(method: string): Verb {
+    return (path, body, options) => this.intercept(path, method, body, options);
+  }
+
+  private names(entries: Entry[]): string[] {
+    return [...new Set(entries.map((entry) => nameOf(entry, this.origin())))];
+  }
+}
