@@ -17,5 +17,5 @@ console.log(`Node ${process.version}, ${os.type()}, ${os.availableParallelism()}
 for (const name of names) {
   console.log(`\n${name}`);
   const options = { stdio: 'inherit', timeout: LONGEST, env: { ...process.env, NODE_ENV: 'test' } };
-  if (spawnSync(process.execPath, [join(__dirname, name)], options).status !== 0) process.exitCode = 1;
+  if (spawnSync(process.execPath, ['--expose-gc', join(__dirname, name)], options).status !== 0) process.exitCode = 1;
 }

@@ -1,11 +1,13 @@
 // The time that one request spends in the middleware, with no socket in the way.
 const { IncomingMessage, ServerResponse } = require('node:http');
 const { Socket } = require('node:net');
+const { setImmediate: nextTurn } = require('node:timers/promises');
+const { request, response } = require('express');
 const theirs = require('api-monkey')();
 const ours = require('express-api-monkey')();
 const { inTurn, median, report, short } = require('./lib/figures');
 
-const BATCH = 2000;
+const BATCH = 500;
 const ORDINARY = {
   Host: 'jobs:8080',
   Connection: 'keep-alive',
@@ -24,35 +26,58 @@ const RULES = Object.fromEntries(
   Array.from({ length: 10 }, (_, index) => [`monkey_${index % 2 ? 'PUT' : 'GET'}_other${index}_*`, '750/none']),
 );
 
+// api-monkey needs these two of Express's additions.
+class PlainRequest extends IncomingMessage {}
+for (const name of ['get', 'path']) {
+  Object.defineProperty(PlainRequest.prototype, name, Object.getOwnPropertyDescriptor(request, name));
+}
+
+/** The least that a drop-in can do: look at the headers, and set the property. */
+function floor(req, res, next) {
+  req.monkeyHeaders = req.headers ? {} : undefined;
+  next();
+}
+
 /** Nanoseconds a request. Each is a new object with its own path and its own strings, as from Node's parser. */
-function measure(middleware, headers) {
+async function measure(middleware, headers, asInExpress) {
   const socket = new Socket();
   const calls = Array.from({ length: BATCH }, (_, index) => {
-    const path = `/job/${index}`;
-    const req = Object.assign(new IncomingMessage(socket), { method: 'PUT', url: path, originalUrl: path, path });
+    const req = new PlainRequest(socket);
+    const res = new ServerResponse(req);
+    if (asInExpress)
+      [Object.setPrototypeOf(req, request), Object.setPrototypeOf(res, response)].forEach((one) => (one.locals = {}));
     const raw = Object.entries(headers).flatMap((pair) => pair.map((text) => Buffer.from(text).toString()));
     req._addHeaderLines(raw, raw.length);
-    if (!req.headers.host) throw new Error('the request has no headers');
-    return [req, new ServerResponse(req)];
+    Object.assign(req, { method: 'PUT', url: `/job/${index}`, originalUrl: `/job/${index}` });
+    if (!req.headers.host || !req.path) throw new Error('the request is not whole');
+    return [req, res];
   });
+  // Collected now, so that the garbage of making the requests is not charged to a middleware.
+  globalThis.gc({ type: 'minor' });
   let passed = 0;
   const next = () => passed++;
   const start = performance.now();
   for (const [req, res] of calls) middleware(req, res, next);
   const time = performance.now() - start;
-  return new Promise((resolve, reject) =>
-    setImmediate(() => (passed === BATCH ? resolve((time * 1e6) / BATCH) : reject(new Error('a request was held')))),
-  );
+  await nextTurn();
+  if (passed !== BATCH) throw new Error('a request was held');
+  return (time * 1e6) / BATCH;
 }
 
-async function compare(what, headers, atMost) {
-  const contenders = { ours: () => measure(ours, headers), theirs: () => measure(theirs, headers) };
+async function compare(what, headers, atMost, asInExpress) {
+  const contenders = { ...[ours, theirs, floor].map((middleware) => () => measure(middleware, headers, asInExpress)) };
   await inTurn(20, contenders);
-  const samples = await inTurn(61, contenders);
-  const [a, b] = [median(samples.ours), median(samples.theirs)];
-  report(`${what}, time against api-monkey`, a / b, { atMost }, `${short(a)} ns and ${short(b)} ns`);
+  const [a, b, least] = Object.values(await inTurn(61, contenders)).map(median);
+  const detail = `${short(a)} ns and ${short(b)} ns; only setting the property takes ${short(least)} ns`;
+  report(`${what}${asInExpress ? ', on Express objects' : ''}, time against api-monkey`, a / b, { atMost }, detail);
 }
 
-compare('12 headers and no rule', ORDINARY, 1 / 10).then(() =>
-  compare('10 rules for other routes', { ...ORDINARY, ...RULES }, 1 / 2),
-);
+async function main() {
+  // Express changes the prototype of each request, after which V8 is slow to add a property to it.
+  for (const asInExpress of [false, true]) {
+    await compare('12 headers and no rule', ORDINARY, 1 / 10, asInExpress);
+    await compare('10 rules for other routes', { ...ORDINARY, ...RULES }, 1 / 2, asInExpress);
+  }
+}
+
+main();

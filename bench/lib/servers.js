@@ -24,8 +24,10 @@ async function mockttp(addRule) {
   require('node:net').Server.prototype.listen = function (port) {
     return listen.call(this, port, '127.0.0.1');
   };
+  // It logs each connection that the load generator drops at its end.
+  console.error = () => {};
   const server = require('mockttp').getLocal({ recordTraffic: false });
-  await server.start();
+  await server.start(0);
   await addRule(server);
   return `http://127.0.0.1:${server.port}`;
 }

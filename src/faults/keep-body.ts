@@ -5,8 +5,8 @@ import { hasBody } from '../support/target';
  * When a client leaves, Node destroys its request and the unread body with it. After real latency the handler would
  * get that body, so a request that has fully arrived is kept readable while it is held. Returns the end of the hold.
  */
-export function keepBody(req: IncomingMessage): () => void {
-  if (!hasBody(req)) return () => undefined;
+export function keepBody(req: IncomingMessage): (() => void) | undefined {
+  if (!hasBody(req)) return undefined;
 
   const destroy = req.destroy.bind(req);
   const isWaiting = (): boolean => req.complete && !req.readableEnded;

@@ -12,7 +12,7 @@ import { Picker } from './pick';
 import { refuse } from './refusal';
 import { Slots } from './slots';
 import { takePart } from './take-part';
-import { startVisit, targetOf, visitOf } from './visit';
+import { enter, startVisit, targetOf, visitOf } from './visit';
 
 declare global {
   namespace Express {
@@ -46,10 +46,11 @@ export function createMiddleware(settings: Settings): Middleware {
   const slots = new Slots(settings.maxActive);
 
   function handle(req: IncomingMessage, res: ServerResponse, next: () => void, headers: MonkeyHeaders): void {
-    const visit = visitOf(req) ?? startVisit(req, res, headers);
+    const visit = visitOf(req) ?? startVisit(req, headers);
     visit.forward ??= settings.forward;
     req.monkeyHeaders = visit.headers;
-    const handler = (): void => runInContext(visit, next);
+    // Bound, not a closure: while the request is held, it keeps nothing else of this call alive.
+    const handler = enter.bind(undefined, req, res, visit, next);
     const exchange = new Exchange(req, res);
     const admitted = admit(visit.headers, settings);
     if ('cause' in admitted) {

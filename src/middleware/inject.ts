@@ -1,11 +1,10 @@
 // Applies the rule that was picked: marks the response, tells `onFault`, waits, and strikes.
-import { drawDelay, lasts, runsHandler, strike } from '../faults/apply';
+import { drawDelay, lasts, strike } from '../faults/apply';
 import { type Exchange, onClosed } from '../faults/exchange';
-import { keepBody } from '../faults/keep-body';
 import { APPLIED_HEADER } from '../rules/headers';
 import type { Rule, Target } from '../rules/types';
-import { Alarm } from '../support/clock';
 import { callSafely } from '../support/log';
+import { Delay } from './delay';
 import type { FaultEvent, Settings } from './options';
 import { headerText, refuse } from './refusal';
 import type { Slots } from './slots';
@@ -34,39 +33,19 @@ function describe({ exchange, target, rule }: Injection, service: string | undef
   };
 }
 
-/** Returns a way to end the delay early, if there is one before the handler. */
-export function inject(injection: Injection, { service, onFault }: Settings, slots: Slots): (() => void) | undefined {
+/** Returns the delay, if there is one before the handler. */
+export function inject(injection: Injection, { service, onFault }: Settings, slots: Slots): Delay | undefined {
   const { exchange, rule, handler } = injection;
   const { req, res } = exchange;
   const { directive } = rule;
   const delay = drawDelay(directive);
 
-  const giveBack = delay > 0 || lasts(directive) ? slots.take() : () => undefined;
-  if (!giveBack) return void refuse(exchange, slots.refusal(rule.carrier));
+  if ((delay > 0 || lasts(directive)) && !slots.take(exchange))
+    return void refuse(exchange, slots.refusal(rule.carrier));
   injection.visit.struck = directive;
   if (!res.headersSent) res.setHeader(APPLIED_HEADER, headerText(rule.text));
   if (onFault) callSafely('onFault', () => onFault(describe(injection, service, delay)));
-  if (lasts(directive)) onClosed(req, res, giveBack);
-  if (delay === 0 || directive.after) return void strike(exchange, directive, delay, handler);
-
-  let waiting = true;
-  const endHold = runsHandler(directive) ? keepBody(req) : undefined;
-  const endWait = (): void => {
-    if (!waiting) return;
-    waiting = false;
-    alarm.cancel();
-    stopWatching?.();
-    slots.forget(endWait);
-    if (!lasts(directive)) giveBack();
-    endHold?.();
-    if (runsHandler(directive) || !exchange.gone) strike(exchange, directive, 0, handler);
-  };
-  const alarm = new Alarm(delay, endWait);
-  let stopWatching: (() => void) | undefined = undefined;
-  stopWatching = onClosed(req, res, () => {
-    giveBack();
-    if (runsHandler(directive)) slots.abandon(endWait);
-    else alarm.cancel();
-  });
-  return endWait;
+  if (lasts(directive)) onClosed(req, res, () => slots.giveBack(exchange));
+  if (delay > 0 && !directive.after) return new Delay(delay, exchange, directive, handler, slots);
+  return void strike(exchange, directive, delay, handler);
 }

@@ -32,7 +32,7 @@ export class Picker {
   private holdBack(visit: Visit, { id, directive }: Rule): string | undefined {
     const { service } = this.settings;
     const elsewhere = otherService(directive, service);
-    if (elsewhere) return elsewhere;
+    if (elsewhere || (!needsCounting(directive) && directive.p === undefined)) return elsewhere;
     if (visit.tried?.has(id)) return 'an earlier mount has tried it';
     (visit.tried ??= new Set()).add(id);
     // Requests with no chain share one count: that gives a standing rule its `times`, and a seed its sequence.

@@ -1,34 +1,40 @@
 import type { Refusal } from './refusal';
 
+export interface Waiter {
+  /** Ends the wait early. */
+  end(): void;
+}
+
 /** The requests that wait in a fault, counted against `maxActive`. */
 export class Slots {
-  private taken = 0;
-  private readonly abandoned = new Set<() => void>();
+  private readonly holders = new Set<object>();
+  private readonly abandoned = new Set<Waiter>();
 
   constructor(private readonly limit: number) {}
 
-  /** Returns the way to give the slot back, which may be called more than once; `undefined` if all are taken. */
-  take(): (() => void) | undefined {
-    if (this.taken >= this.limit) return undefined;
-    this.taken++;
-    let held = true;
-    return () => {
-      if (held) this.taken--;
-      held = false;
-    };
+  /** False if all are taken. */
+  take(holder: object): boolean {
+    if (this.holders.size >= this.limit) return false;
+    this.holders.add(holder);
+    return true;
+  }
+
+  /** May be called more than once. */
+  giveBack(holder: object): void {
+    this.holders.delete(holder);
   }
 
   /**
    * A delayed request whose client has left holds no slot, yet still waits to run its handler. So that these cannot
    * pile up either, one past the limit ends the wait of the oldest.
    */
-  abandon(endWait: () => void): void {
-    this.abandoned.add(endWait);
-    if (this.abandoned.size > this.limit) this.abandoned.values().next().value?.();
+  abandon(waiter: Waiter): void {
+    this.abandoned.add(waiter);
+    if (this.abandoned.size > this.limit) this.abandoned.values().next().value?.end();
   }
 
-  forget(endWait: () => void): void {
-    this.abandoned.delete(endWait);
+  forget(waiter: Waiter): void {
+    this.abandoned.delete(waiter);
   }
 
   refusal(header: string): Refusal {

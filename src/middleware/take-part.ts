@@ -12,7 +12,7 @@ import { checkDelay, type Invitation } from './guard';
 import { inject, type Injection } from './inject';
 import type { Settings } from './options';
 import { type Refusal, refuse } from './refusal';
-import type { Slots } from './slots';
+import type { Slots, Waiter } from './slots';
 
 /** Milliseconds that a handler whose client has left may take to end its response, before it counts as over. */
 export const ORPHAN_GRACE = 2000;
@@ -59,12 +59,11 @@ function whenOver({ exchange, visit }: Participant, handled: Promise<void>, over
 export function takePart(participant: Participant, settings: Settings, slots: Slots): void {
   const { exchange, visit, target, invitation, pick } = participant;
   const { req, res } = exchange;
-  const giveBack = slots.take();
-  if (!giveBack) return refuse(exchange, slots.refusal(CARRIER));
+  if (!slots.take(exchange)) return refuse(exchange, slots.refusal(CARRIER));
   visit.joined = true;
   const endHold = keepBody(req);
   const place = { ...target, service: settings.service, host: req.headers.host };
-  let endDelay: (() => void) | undefined;
+  let delay: Waiter | undefined;
 
   function join(run: string): void {
     writeField(visit.headers, 'run', run);
@@ -80,8 +79,8 @@ export function takePart(participant: Participant, settings: Settings, slots: Sl
   }
 
   function onTurn({ run, fault }: Pick<Turn, 'run' | 'fault'>): void {
-    giveBack?.();
-    endHold();
+    slots.giveBack(exchange);
+    endHold?.();
     if (run !== undefined && isRunToken(run)) join(run);
     else settings.debug?.(`${target.method} ${target.path}: goes on alone, since its conductor or its run is gone`);
 
@@ -95,12 +94,12 @@ export function takePart(participant: Participant, settings: Settings, slots: Sl
     };
     if (!rule) handler();
     else if ('cause' in rule) refuse(exchange, rule);
-    else endDelay = inject({ ...participant, rule, handler }, settings, slots);
+    else delay = inject({ ...participant, rule, handler }, settings, slots);
     whenOver(participant, handled, () => report(ending(refusal)));
   }
 
   function onDrop(): void {
-    endDelay?.();
+    delay?.end();
     if (visit.struck && lasts(visit.struck)) req.socket.destroy();
   }
 

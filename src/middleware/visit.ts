@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { bindEvents, type RequestContext } from '../forwarding/context';
+import { bindEvents, type RequestContext, runInContext } from '../forwarding/context';
 import { pathOf } from '../rules/route';
 import type { Directive, MonkeyHeaders, Target } from '../rules/types';
 
@@ -9,6 +9,8 @@ export interface Visit extends RequestContext {
   struck: Directive | undefined;
   /** The request has been reported to its conductor. */
   joined: boolean;
+  /** Its events run in its async context. */
+  isBound: boolean;
   /** The rules that have had their count and their roll. */
   tried: Set<string> | undefined;
 }
@@ -21,19 +23,28 @@ export function visitOf(req: Visited): Visit | undefined {
   return req[VISIT];
 }
 
-export function startVisit(req: Visited, res: ServerResponse, headers: MonkeyHeaders): Visit {
+export function startVisit(req: Visited, headers: MonkeyHeaders): Visit {
   const visit: Visit = {
     headers,
     forward: undefined,
     checkpoint: undefined,
     struck: undefined,
     joined: false,
+    isBound: false,
     tried: undefined,
   };
   req[VISIT] = visit;
-  bindEvents(req, visit);
-  bindEvents(res, visit);
   return visit;
+}
+
+/** Runs the handler in the request's context. Its events are bound only now, so that a held request stays small. */
+export function enter(req: IncomingMessage, res: ServerResponse, visit: Visit, next: () => void): void {
+  if (!visit.isBound) {
+    visit.isBound = true;
+    bindEvents(req, visit);
+    bindEvents(res, visit);
+  }
+  runInContext(visit, next);
 }
 
 /** Express and Connect cut the mount point off `url`, and keep the whole in `originalUrl`. */

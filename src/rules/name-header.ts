@@ -6,23 +6,20 @@ import { checkLength, isMethod } from './route';
 import type { Route, Rule } from './types';
 
 // The rules of one request all look at the same path.
-let latestPath = '';
-let latestSegments: string[][] = [];
+let latest: { path: string; lowerCase: string; segments?: string[][] } = { path: '', lowerCase: '' };
 
 /** Each segment as its words: `/user_profiles/7` is `[['user', 'profiles'], ['7']]`. */
 function segmentsOf(path: string): string[][] {
-  if (path !== latestPath) {
-    latestPath = path;
-    latestSegments = [];
-    for (const segment of path.toLowerCase().split('/')) {
-      if (segment) latestSegments.push(segment.includes('_') ? segment.split('_') : [segment]);
-    }
-  }
-  return latestSegments;
+  return path.split('/').flatMap((segment) => (segment ? [segment.split('_')] : []));
 }
 
 function matchesTokens(tokens: string[], endsPath: boolean, path: string): boolean {
-  const segments = segmentsOf(path);
+  if (path !== latest.path) latest = { path, lowerCase: path.toLowerCase(), segments: undefined };
+  // Most rules aim elsewhere, and that shows without cutting the path up.
+  const [first = '*'] = tokens;
+  if (first[0] !== '*' && !latest.lowerCase.includes(first)) return false;
+
+  const segments = (latest.segments ??= segmentsOf(latest.lowerCase));
   let used = 0;
   for (let index = 0; index < tokens.length;) {
     const words = segments[used++];

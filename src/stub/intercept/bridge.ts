@@ -1,7 +1,6 @@
 // Sends a caught call to its stub over a real connection, so that it meets the stub's faults as any client does.
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
-import type { ReadableStream as WebStream } from 'node:stream/web';
 import { isAboutConnection, pairsOf } from '../../support/target';
 import { messageOf } from '../../support/text';
 import { callDirectly } from '../direct';
@@ -51,7 +50,7 @@ export async function bridge(caught: Caught, stub: URL): Promise<void> {
   clientRequest?.once('close', leave);
   if (clientRequest?.getHeader('expect')) clientRequest.emit('continue');
   if (whole || !request.body) call.end(whole);
-  else Readable.fromWeb(request.body as WebStream).pipe(call);
+  else Readable.fromWeb(request.body).pipe(call);
   if (request.signal.aborted || clientRequest?.destroyed) leave();
 
   try {

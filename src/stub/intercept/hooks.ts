@@ -45,6 +45,7 @@ function applyLibrary(onCall: (call: Caught) => Promise<void>): () => void {
   const interceptors = [new ClientRequestInterceptor(), new FetchInterceptor()];
   for (const interceptor of interceptors) {
     interceptor.apply();
+    // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the library awaits its listeners
     interceptor.on('request', async ({ request, controller }) => {
       const isFetch = interceptor instanceof FetchInterceptor;
       const fail = (error: Error): void => void (request.signal.aborted || controller.errorWith(error));
