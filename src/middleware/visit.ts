@@ -1,9 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { bindEvents, type RequestContext, runInContext } from '../forwarding/context';
+import { processWide } from '../forwarding/process-wide';
 import { pathOf } from '../rules/route';
 import type { Directive, MonkeyHeaders, Target } from '../rules/types';
 
-/** What we know of one request. It is kept on the request, so that a second mount does nothing twice. */
+/** What we know of one request. A second mount finds it, and so does nothing twice. */
 export interface Visit extends RequestContext {
   /** The directive that has fired. */
   struck: Directive | undefined;
@@ -15,15 +16,20 @@ export interface Visit extends RequestContext {
   tried: Set<string> | undefined;
 }
 
-const VISIT = Symbol.for('express-api-monkey.visit');
+type Visits = WeakMap<IncomingMessage, Visit>;
 
-type Visited = IncomingMessage & { [VISIT]?: Visit; originalUrl?: string };
+let found: Visits | undefined;
 
-export function visitOf(req: Visited): Visit | undefined {
-  return req[VISIT];
+// Not a property of the request: Express changes its prototype, after which each new property costs V8 microseconds.
+function visits(): Visits {
+  return (found ??= processWide<Visits>('visits', () => new WeakMap()));
 }
 
-export function startVisit(req: Visited, headers: MonkeyHeaders): Visit {
+export function visitOf(req: IncomingMessage): Visit | undefined {
+  return visits().get(req);
+}
+
+export function startVisit(req: IncomingMessage, headers: MonkeyHeaders): Visit {
   const visit: Visit = {
     headers,
     forward: undefined,
@@ -33,7 +39,7 @@ export function startVisit(req: Visited, headers: MonkeyHeaders): Visit {
     isBound: false,
     tried: undefined,
   };
-  req[VISIT] = visit;
+  visits().set(req, visit);
   return visit;
 }
 
@@ -48,7 +54,8 @@ export function enter(req: IncomingMessage, res: ServerResponse, visit: Visit, n
 }
 
 /** Express and Connect cut the mount point off `url`, and keep the whole in `originalUrl`. */
-export function targetOf({ method = 'GET', url = '/', originalUrl = url }: Visited): Target {
+export function targetOf(req: IncomingMessage & { originalUrl?: string }): Target {
+  const { method = 'GET', url = '/', originalUrl = url } = req;
   const localPath = pathOf(url);
   return { method, localPath, path: originalUrl === url ? localPath : pathOf(originalUrl) };
 }

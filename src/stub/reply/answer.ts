@@ -60,7 +60,8 @@ function invoke<Result>(reply: ReplyFunction<Result>, req: StubRequest): Promise
   const isParsed = /^application\/json/i.test(req.headers['content-type'] ?? '') && isJson(req.body);
   const body: unknown = isParsed ? JSON.parse(req.body) : req.body;
   return new Promise((resolve, reject) => {
-    const callback = (error: unknown, result?: Result): void => (error ? reject(error) : resolve(result));
+    const callback = (error: unknown, result?: Result): void =>
+      error ? reject(new Error(messageOf(error), { cause: error })) : resolve(result);
     const returned = reply.call({ req }, req.path, body, callback);
     Promise.resolve(returned).then(reply.length < 3 ? resolve : undefined, reject);
   });
