@@ -20,9 +20,11 @@ export async function launch(): Promise<System> {
     const child = fork(join(__dirname, 'process.js'), [service, ...args], { env });
     children.push(child);
     return new Promise((resolve, reject) => {
-      child.on('message', (message: Message) =>
-        'url' in message ? resolve(message.url) : writes.emit('write', message.write),
-      );
+      child.on('message', (message: Message) => {
+        if ('url' in message) resolve(message.url);
+        else if ('error' in message) reject(new Error(`the ${service} service did not start: ${message.error}`));
+        else writes.emit('write', message.write);
+      });
       child.on('error', reject);
       child.on('exit', () => reject(new Error(`the ${service} service did not start`)));
     });

@@ -4,7 +4,7 @@ import type { Express } from 'express';
 import { createAggregator } from './aggregator';
 import { createEventService } from './event-service';
 import { createJobService } from './job-service';
-import { MemoryEvents, MemoryJobs } from './stores/memory';
+import { openEvents, openJobs } from './stores';
 import type { JobStore } from './stores/types';
 
 export interface Write {
@@ -15,7 +15,7 @@ export interface Write {
   stored: boolean;
 }
 
-export type Message = { url: string } | { write: Write };
+export type Message = { url: string } | { error: string } | { write: Write };
 
 const [service = '', eventUrl = '', jobUrl = ''] = process.argv.slice(2);
 
@@ -34,15 +34,20 @@ function reported<Store extends Pick<JobStore, 'update'>>(store: Store): Store {
   return store;
 }
 
-function createApp(): Express {
-  if (service === 'event') return createEventService(reported(new MemoryEvents()));
-  if (service === 'job') return createJobService(reported(new MemoryJobs()));
+async function createApp(): Promise<Express> {
+  if (service === 'event') return createEventService(reported(await openEvents(process.env)));
+  if (service === 'job') return createJobService(reported(await openJobs(process.env)));
   return createAggregator(eventUrl, jobUrl);
 }
 
 // However the parent ends, this process ends with it.
 process.on('disconnect', () => process.exit());
 
-const server = createApp().listen(0, '127.0.0.1', () => {
-  tell({ url: `http://127.0.0.1:${(server.address() as AddressInfo).port}` });
-});
+createApp().then(
+  (app) => {
+    const server = app.listen(0, '127.0.0.1', () => {
+      tell({ url: `http://127.0.0.1:${(server.address() as AddressInfo).port}` });
+    });
+  },
+  (error: Error) => tell({ error: error.message }),
+);

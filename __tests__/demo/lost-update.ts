@@ -1,5 +1,6 @@
+import { randomUUID } from 'node:crypto';
 import { explore, scenario } from 'express-api-monkey/testing';
-import { FRIDAY, LOSING_ORDER, MONDAY, startDemo } from '../helpers/demo';
+import { FRIDAY, LOSING_ORDER, MONDAY, START, startDemo } from '../helpers/demo';
 import { failureOf, until } from '../helpers/waiting';
 
 /** The tests of the lost update, for any pair of stores. `openStores` runs before each. */
@@ -24,6 +25,23 @@ export function lostUpdateTests(openStores) {
     expect(await demo.dates(id)).toEqual(await demo.stored(id));
     return demo.stored(id);
   }
+
+  test('the stores know no unknown id, make a job once, and drop a write that is not newer', async () => {
+    const { events, jobs } = await openStores();
+    const id = randomUUID();
+    const unknown = [events.get(id), events.update(id, MONDAY), jobs.update(id, MONDAY), jobs.get(id)];
+    expect(await Promise.all(unknown)).toEqual([undefined, undefined, undefined, undefined]);
+    expect(await jobs.create(id, START)).toEqual({ id, publishingDate: START, version: 1 });
+    expect(await jobs.create(id, MONDAY)).toBeUndefined();
+    for (const [date, version] of [
+      [MONDAY, 10],
+      [FRIDAY, 10],
+      [FRIDAY, 9],
+    ]) {
+      expect(await jobs.update(id, date, version)).toEqual({ id, publishingDate: MONDAY, version: 10 });
+    }
+    expect(await jobs.update(id, FRIDAY)).toEqual({ id, publishingDate: FRIDAY, version: 10 });
+  });
 
   test("with a header, the event ends with B's date and the job with A's", async () => {
     expect(await overlap('/events', { monkey_PUT_job: '750/none' }, 'event')).toEqual({ event: FRIDAY, job: MONDAY });

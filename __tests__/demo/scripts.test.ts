@@ -1,9 +1,14 @@
+import { setEnv } from '../helpers/cleanup';
 import { send } from '../helpers/clients';
 import { exec, start } from '../helpers/processes';
+import { freePort } from '../helpers/servers';
 import { until } from '../helpers/waiting';
 
 const originsIn = (output) => output.match(/(?<=^(?:event|job|aggregator) +)http:\S+$/gm);
 const isDown = async (url) => (await send(url)).error !== undefined;
+
+// A developer's own databases are left alone.
+beforeEach(() => ['DATABASE_URL', 'REDIS_URL'].forEach((name) => setEnv(name, '')));
 
 test('the demo shows the lost update and the repair, and leaves no process', async () => {
   // The services share the demo's output, so `exec` resolves only when all of them have ended.
@@ -13,6 +18,16 @@ test('the demo shows the lost update and the repair, and leaves no process', asy
   expect(stdout).toMatch(/=> lost update[^]*dropped[^]*=> consistent/);
   expect(stdout).toMatch(/explore found 1 failure[^]*check failed[^]*=> no race in 20 runs, which is every order/);
   expect(originsIn(stdout)).toHaveLength(3);
+});
+
+test.each([
+  ['DATABASE_URL', 'postgres'],
+  ['REDIS_URL', 'redis'],
+])('a %s that leads nowhere ends the demo with one line, which has no password', async (name, scheme) => {
+  setEnv(name, `${scheme}://demo:sesame@127.0.0.1:${await freePort()}`);
+  const { code, stderr } = await exec(process.execPath, ['build/demo-services/demo.js']);
+  expect([code, stderr]).toEqual([1, expect.stringMatching(`^[^\n]* ${name} is set, but .*ECONNREFUSED.*\n$`)]);
+  expect(stderr).not.toContain('sesame');
 });
 
 test('demo:serve prints curl lines for requests that work, and stops on Ctrl-C', async () => {

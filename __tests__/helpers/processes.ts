@@ -11,7 +11,7 @@ export const ROOT = join(__dirname, '../..');
 /** Runs a command to its end. It never rejects. */
 export function exec(command, args, options = {}): Promise<{ code; stdout: string; stderr: string }> {
   return new Promise((resolve) => {
-    execFile(command, args, { cwd: ROOT, encoding: 'utf8', ...options }, (error, stdout, stderr) =>
+    execFile(command, args, { cwd: ROOT, env: process.env, encoding: 'utf8', ...options }, (error, stdout, stderr) =>
       resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, stderr }),
     );
   });
@@ -25,7 +25,7 @@ export function node(script, { esm = false, env = {} } = {}) {
 
 /** Starts a process, and waits until its output matches `ready`. */
 export async function launch(command, args, ready, options = {}) {
-  const child = spawn(command, args, { cwd: ROOT, ...options });
+  const child = spawn(command, args, { cwd: ROOT, env: process.env, ...options });
   const exited = once(child, 'close');
   let output = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (output += text));
