@@ -48,6 +48,7 @@ test.each(ENTRIES)('import and require of %s give the same things', async (entry
 test('importing patches nothing and starts nothing, and the main entry loads one dependency', async () => {
   const script = `const [http, https] = [require('node:http'), require('node:https')];
     const state = () => [fetch, http.request, http.get, http.ClientRequest, https.request, https.get, process.getActiveResourcesInfo().length];
+    process.stderr; // Node opens it at its first use, such as loading node:assert.
     const before = state();
     require('express-api-monkey');
     const loaded = new Set(Object.keys(require.cache).map((path) => path.split('node_modules/').pop().split('/')[0]));
