@@ -26,4 +26,5 @@ const config: Config = {
   ],
 };
 
-export default config;
+// Not `export default`: Node 22 and later load this file themselves, as CommonJS.
+module.exports = config;
