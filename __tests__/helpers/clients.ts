@@ -69,3 +69,5 @@ export function connect(url) {
 export function rawRequest(line, ...headers) {
   return [`${line} HTTP/1.1`, 'Host: test', ...headers, '', ''].join('\r\n');
 }
+
+export const post = (url, body, headers = {}) => send(url, headers, { method: 'POST', body });

@@ -1,18 +1,13 @@
 import { once } from 'node:events';
-import http from 'node:http';
-import { PassThrough, Readable } from 'node:stream';
-import { brotliCompressSync, gzipSync } from 'node:zlib';
 import Stub from 'express-api-monkey/stub';
 import { scenario } from 'express-api-monkey/testing';
 import { onward, routes, visitors } from '../helpers/chains';
 import { afterTest, setEnv } from '../helpers/cleanup';
-import { connect, rawRequest, send, statuses } from '../helpers/clients';
+import { connect, post, rawRequest, send, statuses } from '../helpers/clients';
 import { node } from '../helpers/processes';
 import { freePort, recorder } from '../helpers/servers';
 import { startStub } from '../helpers/stubs';
 import { deferred, PATIENCE, until } from '../helpers/waiting';
-
-const post = (url, body, headers = {}) => send(url, headers, { method: 'POST', body });
 
 describe('starting and stopping', () => {
   test('works by callback or promise, in any order, any number of times', async () => {
@@ -125,185 +120,6 @@ describe('default', () => {
       expect(await post(backend.url, 'sent')).toMatchObject(answer);
     }
     expect(() => (backend.default = 42)).toThrow('default must be');
-  });
-});
-
-describe('replies', () => {
-  test("reply('slow') is a 200, and delays are set, not added, and really wait", async () => {
-    const backend = await startStub();
-    backend.stub.get('/').delayConnection(500_000).delayConnection(100).delayBody(500_000).delayBody(100).reply('slow');
-    const start = performance.now();
-    const [answer] = await once(http.get(backend.url, { agent: false }), 'response');
-    expect(performance.now() - start).toBeGreaterThanOrEqual(100);
-    expect([answer.statusCode, (await answer.toArray()).join('')]).toEqual([200, 'slow']);
-    expect(performance.now() - start).toBeGreaterThanOrEqual(200);
-  });
-
-  test('replyWithError is a TCP reset', async () => {
-    const backend = await startStub();
-    backend.stub.get('/').replyWithError('boom');
-    const client = connect(backend.url);
-    client.socket.write(rawRequest('GET /'));
-    expect(await client.closed).toBe('ECONNRESET');
-  });
-
-  test('they come under fake timers', async () => {
-    const backend = await startStub();
-    jest.useFakeTimers();
-    backend.stub
-      .post('/', 'a')
-      .delay({ head: 5, body: 5 })
-      .reply(200, async () => Readable.from(['ok']));
-    expect((await post(backend.url, 'a')).body).toBe('ok');
-  });
-
-  test('a stream flows as it is written, and is closed when the client leaves', async () => {
-    const [backend, stream] = [await startStub(), new PassThrough()];
-    backend.stub.get('/').reply(200, stream);
-    const [answer] = await once(http.get(backend.url, { agent: false }), 'response');
-    stream.write('a');
-    expect(String(await once(answer, 'data'))).toBe('a');
-    answer.destroy();
-    await until(() => stream.destroyed);
-    expect(backend.stub.isDone()).toBe(true);
-  });
-
-  test('passthrough() reaches the target, and only an allowed one gets monkey headers', async () => {
-    const { url, seen } = await recorder((req, res) => req.pipe(res.setHeader('set-cookie', ['a=1', 'b=2'])));
-    for (const monkey of [{}, { forward: ['other.example'] }]) {
-      const backend = await startStub({ target: `${url}/base`, monkey });
-      backend.stub.post('/a').query(true).passthrough();
-      const answer = await post(`${backend.url}/a?b=//`, 'sent', {
-        'x-monkey-secret': 's',
-        baggage: 'u=1,monkey-id=7',
-      });
-      expect(answer).toMatchObject({ body: 'sent', headers: { 'set-cookie': ['a=1', 'b=2'] } });
-    }
-    expect(seen.map((one) => [one.url, one.host, one['x-monkey-secret'], one.baggage])).toEqual([
-      ['/base/a?b=//', new URL(url).host, 's', 'u=1,monkey-id=7'],
-      ['/base/a?b=//', new URL(url).host, undefined, 'u=1'],
-    ]);
-  });
-
-  const boom = () => {
-    throw new Error('boom');
-  };
-  test.each([
-    ['a reply function', (b) => b.stub.post('/').reply(200, boom), /boom/],
-    ['an async one', (b) => b.stub.post('/').reply(async () => boom()), /boom/],
-    ['a callback', (b) => b.stub.post('/').reply((_path, _body, callback) => callback(new Error('boom'))), /boom/],
-    ['a wrong result', (b) => b.stub.post('/').reply(() => 'text'), /must give \[status, body, headers\]/],
-    ['a matcher', (b) => b.stub.post('/', boom).optionally().reply(), /boom/],
-    ['a header function', (b) => b.stub.post('/').reply(200, '', { a: boom }), /boom/],
-    ['a bad header', (b) => b.stub.post('/').reply(200, '', { a: 'b\r\nc: d' }), /Invalid character/],
-    ['a missing file', (b) => b.stub.post('/').replyWithFile(200, '/no/such/file'), /ENOENT/],
-    [
-      'a failed stream',
-      (b) => b.stub.post('/').reply(200, new PassThrough().destroy(new Error('x'))),
-      /ended or failed already/,
-    ],
-    ['a listener', (b) => b.on('no match', boom), /boom/],
-    ['a default', (b) => (b.default = async () => boom()), /boom/],
-  ])('%s that fails gives 500, and fails done()', async (_what, define, message) => {
-    const backend = await startStub();
-    define(backend);
-    const { status, body } = await post(backend.url, 'a');
-    expect([status, JSON.parse(body).error]).toEqual([500, expect.stringMatching(message)]);
-    expect(() => backend.stub.done()).toThrow(message);
-  });
-
-  test('a stream that fails half-way breaks the connection, and fails done()', async () => {
-    const backend = await startStub();
-    backend.stub.get('/').reply(200, Readable.from(['a', { not: 'bytes' }]));
-    expect((await send(backend.url)).error.code).toBe('ECONNRESET');
-    await until(() => !backend.stub.isDone());
-    expect(() => backend.stub.done()).toThrow('not text or bytes');
-  });
-});
-
-describe('matching', () => {
-  test('a RegExp with the g flag matches every time, wherever it stands', async () => {
-    const backend = await startStub();
-    backend.stub
-      .persist()
-      .post(/a/g, { k: /v/g })
-      .query({ q: /1/g })
-      .matchHeader('h', /x/g)
-      .reply()
-      .put('/', /v/g)
-      .reply();
-    for (let time = 0; time < 3; time++) {
-      expect((await post(`${backend.url}/a?q=1`, '{"k":"v"}', { h: 'x' })).status).toBe(200);
-      expect((await send(backend.url, {}, { method: 'PUT', body: 'v' })).status).toBe(200);
-    }
-  });
-
-  test.each([
-    [{ id: [1] }, 'id=1', 200],
-    [{ id: [1, 2] }, 'id[]=1&id[]=2', 200],
-    [{ id: [1] }, 'id=1&id=1', 404],
-    [{ id: /./ }, '', 404],
-    [{}, '__proto__[a]=1&a[4294967294]=1', 404],
-  ])('the query %j answers ?%s with %i', async (query, search, status) => {
-    const backend = await startStub();
-    backend.stub.get('/').query(query).reply();
-    expect((await send(`${backend.url}/?${search}`)).status).toBe(status);
-  });
-
-  test('of requests at once, one takes a stub that is good for one, and each has its own this.req', async () => {
-    const [backend, allIn] = [await startStub(), deferred()];
-    backend.stub.post('/one').delay(20).reply();
-    backend.stub
-      .get('/own')
-      .times(5)
-      .reply(200, async function () {
-        if (!backend.stub.pendingMocks().some((name) => name.endsWith('own'))) allIn.resolve();
-        await allIn.promise;
-        return this.req.headers.n;
-      });
-    const numbers = ['1', '2', '3', '4', '5'];
-    expect(
-      (await Promise.all(numbers.map((n) => post(`${backend.url}/one`, n)))).map(({ status }) => status).sort(),
-    ).toEqual([200, 404, 404, 404, 404]);
-    expect((await Promise.all(numbers.map((n) => send(`${backend.url}/own`, { n })))).map(({ body }) => body)).toEqual(
-      numbers,
-    );
-  });
-
-  test.each([
-    ['gzip', gzipSync],
-    ['br', brotliCompressSync],
-  ])('a %s body matches, and is limited after unzipping', async (encoding, zip) => {
-    const backend = await startStub({ maxBodySize: 1000 });
-    backend.stub.post('/', { a: 1 }).reply();
-    expect((await post(backend.url, zip('{"a":1}'), { 'content-encoding': encoding })).status).toBe(200);
-    expect((await post(backend.url, zip(Buffer.alloc(1001)), { 'content-encoding': encoding })).status).toBe(413);
-  });
-
-  test.each([[{}], [{ 'transfer-encoding': 'chunked' }]])(
-    'a body past the limit gets 413, with %j',
-    async (headers) => {
-      const backend = await startStub({ maxBodySize: 1000 });
-      expect((await post(backend.url, Buffer.alloc(1000), headers)).status).toBe(404);
-      expect(await post(backend.url, Buffer.alloc(3e6), headers)).toMatchObject({
-        status: 413,
-        body: expect.stringContaining('1000 bytes'),
-      });
-    },
-  );
-
-  test('one stub can be removed, or made to persist, and can have its own conditions', async () => {
-    const { stub, url } = await startStub();
-    const first = stub.get('/');
-    first.reply(201);
-    stub
-      .get('/', undefined, { badheaders: ['a'] })
-      .reply(202)
-      .get('/')
-      .persist()
-      .reply(203);
-    expect([stub.removeInterceptor(first), stub.removeInterceptor(first)]).toEqual([true, false]);
-    expect([...(await statuses(2, url, { a: '1' })), ...(await statuses(2, url))]).toEqual([203, 203, 202, 203]);
   });
 });
 

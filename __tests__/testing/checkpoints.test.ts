@@ -1,0 +1,49 @@
+import { checkpoint } from 'express-api-monkey';
+import { scenario } from 'express-api-monkey/testing';
+import { call, mutex, routes, visitors } from '../helpers/chains';
+import { sleep } from '../helpers/waiting';
+
+describe('checkpoints', () => {
+  async function counter(lock = (work) => work()) {
+    const store = { count: 0 };
+    const url = await routes('counter', {
+      'GET /': () =>
+        lock(async () => {
+          const seen = store.count;
+          await checkpoint('after read');
+          await sleep(20);
+          store.count = seen + 1;
+        }),
+    });
+    return { store, url };
+  }
+
+  test.each([
+    [['A: GET /', 'B: GET /', 'A: after read', 'B: after read'], 1],
+    [['A: GET /', 'A: after read', 'B: GET /'], 2],
+  ])('the order %j counts %i', async (order, count) => {
+    const { store, url } = await counter();
+    const { trace } = await scenario({ ...visitors(url), order });
+    expect(store.count).toBe(count);
+    const point = trace.find((step) => step.checkpoint);
+    expect(point).toEqual({ ...point, actor: 'A', service: 'counter', checkpoint: 'after read', parent: 0 });
+    expect(Object.keys(point)).toEqual(['id', 'actor', 'service', 'checkpoint', 'parent', 'start', 'end']);
+  });
+
+  test('a step with (blocks) lets the next one start', async () => {
+    const { store, url } = await counter(mutex());
+    await scenario({ ...visitors(url), order: ['A: GET /', 'B: GET / (blocks)', 'A: after read', 'B: after read'] });
+    expect(store.count).toBe(2);
+  });
+
+  test('outside a run, one resolves at once', async () => {
+    const { store, url } = await counter();
+    await call(url, { 'x-monkey-id': 'no run' });
+    await expect(checkpoint('read')).resolves.toBeUndefined();
+    expect(store.count).toBe(1);
+  });
+
+  test.each(['', 'GET /a', 'a #2', undefined])('%j is no name', async (name) => {
+    await expect(checkpoint(name)).rejects.toThrow('is not a name that a step can list');
+  });
+});
