@@ -7,6 +7,7 @@ const { withServers } = require('./lib/servers');
 
 const DELAY = 6000;
 const BATCH = 50;
+const BURST = 5;
 const REQUEST = `GET /value HTTP/1.1\r\nHost: a\r\nmonkey_GET_value: ${DELAY}/none\r\nConnection: close\r\n\r\n`;
 
 function hold(name, count) {
@@ -23,13 +24,13 @@ function hold(name, count) {
       await Promise.all(batch.map((socket) => once(socket, 'connect')));
       sockets.push(...batch);
     }
-    // 2,500 a second, so that lateness shows the timers and not a queue of responses.
+    // 2,500 a second and a few at a time, so that lateness shows the timers and not a queue of responses.
     const start = performance.now();
     const answers = [];
     for (const socket of sockets) {
       socket.write(REQUEST);
       answers.push(socket.toArray().then((chunks) => parseFloat(chunks.join('').split('\r\n\r\n')[1]) - DELAY));
-      if (answers.length % BATCH === 0) await sleep(start + answers.length / 2.5 - performance.now());
+      if (answers.length % BURST === 0) await sleep(start + answers.length / 2.5 - performance.now());
     }
     await sleep(300);
     const during = await ask('memory');

@@ -2,7 +2,7 @@
 import perfHooks from 'node:perf_hooks';
 import timers from 'node:timers';
 
-const { setTimeout, clearTimeout, setImmediate } = timers;
+const { setTimeout, clearTimeout, setImmediate, clearImmediate } = timers;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Milliseconds on a monotonic clock. */
@@ -17,6 +17,7 @@ export function nextTurn(): Promise<void> {
 export class Alarm {
   private readonly due: number;
   private timer: NodeJS.Timeout | undefined;
+  private turn: NodeJS.Immediate | undefined;
 
   constructor(
     ms: number,
@@ -29,6 +30,7 @@ export class Alarm {
 
   cancel(): void {
     clearTimeout(this.timer);
+    clearImmediate(this.turn);
   }
 
   private arm(ms: number): void {
@@ -36,10 +38,11 @@ export class Alarm {
     if (!this.keepAlive) this.timer.unref();
   }
 
-  // Node's timers count whole milliseconds and can fire up to one early.
+  // Node's timers count whole milliseconds and can fire up to one early. Another timer would overshoot that rest.
   private static ring(this: void, alarm: Alarm): void {
     const left = alarm.due - now();
-    if (left > 0) alarm.arm(left);
+    if (left >= 1) alarm.arm(left);
+    else if (left > 0) alarm.turn = setImmediate(Alarm.ring, alarm);
     else alarm.action();
   }
 }
