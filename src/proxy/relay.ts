@@ -4,9 +4,15 @@ import type { Socket } from 'node:net';
 import { type Exchange, onClosed } from '../faults/exchange';
 import { badGateway, breakOff, copyHead } from '../middleware/gateway';
 import { ORPHAN_GRACE } from '../middleware/take-part';
-import { Alarm } from '../support/clock';
+import { Alarm, nextTurn } from '../support/clock';
 import { pairsOf } from '../support/target';
 import { isUpgrade, tunnel } from './upgrade';
+
+/** What is written in this turn of the event loop leaves in one system call: for most answers, the whole. */
+function gatherWrites(socket: Socket | null): void {
+  socket?.cork();
+  void nextTurn().then(() => socket?.uncork());
+}
 
 export function relay(call: ClientRequest, exchange: Exchange, target: URL, sendAgain: () => void): void {
   const { req, res } = exchange;
@@ -57,6 +63,7 @@ export function relay(call: ClientRequest, exchange: Exchange, target: URL, send
   }
   call.on('response', (message) =>
     begin(message, () => {
+      gatherWrites(res.socket);
       if (!res.hasHeader('content-length')) res.flushHeaders();
       message.on('error', fail).on('end', () => {
         if (isOver) return;
