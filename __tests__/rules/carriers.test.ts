@@ -65,6 +65,14 @@ test('name headers go first, then x-monkey, then baggage, then the faults option
   expect(winners).toEqual([501, 502, 503, 504, 505]);
 });
 
+test.each([
+  ['the specification', 'GET%20/c%20none/503%3Bbody=1+1'],
+  ['form encoding', 'GET+%2Fc+none%2F503%3Bbody%3D1%2B1'],
+])('baggage keeps its spaces and plus signs apart, when written by %s', async (_how, value) => {
+  const { status, body } = await send(`${await service()}/c`, { baggage: `monkey=${value}` });
+  expect([status, body]).toEqual([503, '1+1']);
+});
+
 test('x-monkey may be sent twice', async () => {
   expect((await send(await service(), { 'x-monkey': ['PUT / none/400', 'GET / none/503'] })).status).toBe(503);
 });

@@ -75,6 +75,7 @@ test('the three carriers give one directive the same meaning', async () => {
       { monkey_GET_job: directive },
       { 'x-monkey': rule },
       { baggage: `monkey=${encodeURIComponent(rule)}` },
+      { baggage: String(new URLSearchParams({ monkey: rule })) },
     ]) {
       const answer = await send(`${url}/job`, headers, { agent });
       expect([answer.status, answer.body, answer.headers['retry-after']]).toEqual([status, body, String(wait)]);

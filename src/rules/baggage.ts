@@ -45,12 +45,15 @@ export function baggageValue(baggage: string, key: string): string | undefined {
   return raw === undefined ? undefined : unescape((raw.split(';', 1)[0] ?? '').trim());
 }
 
+/** Some OpenTelemetry releases write a space as `+`. Every rule has spaces, so a value with none was written that way. */
+function decodeRules(raw: string): string {
+  return unescape(/\s|%20/.test(raw) ? raw : raw.replaceAll('+', ' '));
+}
+
 /**
  * The rules of the `monkey` members, as a rule list. A `;` that was not encoded starts a property by the
  * specification; it is read as the option that the person meant, since dropping it would change the fault silently.
  */
 export function baggageRules(baggage: string): string {
-  return rawBaggageValues(baggage, 'monkey')
-    .map((raw) => unescape(raw))
-    .join(',');
+  return rawBaggageValues(baggage, 'monkey').map(decodeRules).join(',');
 }
