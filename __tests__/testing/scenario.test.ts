@@ -1,7 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
+import express from 'express';
 import { apiMonkey } from 'express-api-monkey';
 import { scenario } from 'express-api-monkey/testing';
+import express4 from 'express4';
 import { call, onward, routes, visitors } from '../helpers/chains';
 import { FRIDAY, LOSING_ORDER, MONDAY, startDemo } from '../helpers/demo';
 import { start } from '../helpers/processes';
@@ -202,6 +204,32 @@ test('a held request keeps its body and its own async context', async () => {
   const { results } = await scenario({ actors, order: ['B: PUT /B', 'A: PUT /A'], timeout: PATIENCE });
   for (const name of 'AB')
     expect([results[name].headers.get('x-context'), results[name].text]).toEqual([`/${name}`, name.repeat(1e5)]);
+});
+
+describe.each([
+  ['Express 4', express4],
+  ['Express 5', express],
+])('on %s, the trace has the whole route below a mount point', (_name, framework) => {
+  test.each([
+    ['answers', '/stock/7', '/stock/:sku', 200],
+    ["fails into the app's error handler", '/stock/7?fail=1', '/stock/:sku', 502],
+    ["is the router's root, and fails", '/stock?fail=1', '/stock', 502],
+    ['mounts the middleware itself, and fails', '/own/7?fail=1', '/own/:sku', 502],
+  ])('for a route that %s', async (_what, path, route, status) => {
+    const handle = (req, res, next) => (req.query.fail ? next(new Error('no')) : res.send(req.route.path));
+    const app = framework()
+      .use('/own', framework.Router().get('/:sku', apiMonkey(), handle))
+      .use(apiMonkey())
+      .use('/stock', framework.Router().get('/', handle).get('/:sku', handle))
+      .use((error, _req, res, next) => (res.headersSent ? next(error) : res.sendStatus(502)));
+    const url = await serve(app);
+    const { results, trace } = await scenario({
+      actors: { A: (headers) => call(url + path, headers) },
+      timeout: PATIENCE,
+    });
+    expect(trace).toMatchObject([{ route, status }]);
+    expect(results.A.text).toBe(status === 200 ? '/:sku' : 'Bad Gateway');
+  });
 });
 
 test('it runs under fake timers', async () => {

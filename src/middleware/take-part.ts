@@ -12,6 +12,7 @@ import { checkDelay, type Invitation } from './guard';
 import { inject, type Injection } from './inject';
 import type { Settings } from './options';
 import { type Refusal, refuse } from './refusal';
+import { watchRoute } from './route-name';
 import type { Slots, Waiter } from './slots';
 
 /** Milliseconds that a handler whose client has left may take to end its response, before it counts as over. */
@@ -22,13 +23,6 @@ export interface Participant extends Omit<Injection, 'rule'> {
   invitation: Invitation;
   /** The request's own rule, for when the conductor has no fault for it. */
   pick: () => Rule | undefined;
-}
-
-/** Express sets `req.route` when a route matches. */
-function routeOf(req: object): string | undefined {
-  const { route, baseUrl = '' } = req as { route?: { path?: unknown }; baseUrl?: string };
-  if (typeof route?.path !== 'string') return undefined;
-  return baseUrl && route.path === '/' ? baseUrl : baseUrl + route.path;
 }
 
 function conductorRule(text: string, maxDelay: number): Injection['rule'] | Refusal {
@@ -62,6 +56,7 @@ export function takePart(participant: Participant, settings: Settings, slots: Sl
   if (!slots.take(exchange)) return refuse(exchange, slots.refusal(CARRIER));
   visit.joined = true;
   const endHold = keepBody(req);
+  const routeName = watchRoute(req);
   const place = { ...target, service: settings.service, host: req.headers.host };
   let delay: Waiter | undefined;
 
@@ -75,7 +70,7 @@ export function takePart(participant: Participant, settings: Settings, slots: Sl
 
   function ending(refusal: string | undefined): Omit<Ending, 'type' | 'n'> {
     const answered = res.headersSent && (!visit.struck || answers(visit.struck));
-    return { status: answered ? res.statusCode : undefined, route: routeOf(req), fault: visit.struck?.text, refusal };
+    return { status: answered ? res.statusCode : undefined, route: routeName(), fault: visit.struck?.text, refusal };
   }
 
   function onTurn({ run, fault }: Pick<Turn, 'run' | 'fault'>): void {
