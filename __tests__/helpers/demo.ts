@@ -16,7 +16,7 @@ export async function startDemo({ events = undefined, jobs = undefined, jobUrl =
   return { event, job, ...demoClient(await serve(createAggregator(event, job))) };
 }
 
-export function demoClient(url) {
+function demoClient(url) {
   const create = async () => (await request(url).post('/events').send({ publishingDate: START }).expect(201)).body.id;
   const put = (path, publishingDate, headers = {}) => request(url).put(path).set(headers).send({ publishingDate });
   const dates = async (id) => {

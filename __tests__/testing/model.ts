@@ -3,7 +3,7 @@
 // at its service. A call stops at a failed group, unless it is tolerant.
 import { Search } from '../../src/testing/explore/search';
 
-export class Model {
+class Model {
   held = [];
   logs = {};
   released = [];

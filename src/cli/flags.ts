@@ -7,7 +7,7 @@ import { aCount, aPort, aSecret, type Check } from '../support/checks';
 import { someHosts } from '../support/hosts';
 
 /** A flag would show the secret to everyone who can list processes. */
-export const SECRET_VARIABLE = 'API_MONKEY_SECRET';
+const SECRET_VARIABLE = 'API_MONKEY_SECRET';
 
 export interface ServerFlags {
   port?: number;

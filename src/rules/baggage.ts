@@ -34,7 +34,7 @@ export function joinBaggage(...parts: (string | undefined)[]): string {
 }
 
 /** The members with this key, still encoded, each with its properties. */
-export function rawBaggageValues(baggage: string, key: string): string[] {
+function rawBaggageValues(baggage: string, key: string): string[] {
   return members(baggage)
     .filter((member) => keyOf(member) === key)
     .map((member) => member.split('=').slice(1).join('=').trim());

@@ -6,7 +6,7 @@ import { parseArgument, RuleError } from './errors';
 import { parseRoute } from './route';
 import type { Rule } from './types';
 
-export const MAX_RULES = 100;
+const MAX_RULES = 100;
 
 export function checkRuleCount(count: number): void {
   if (count > MAX_RULES) {

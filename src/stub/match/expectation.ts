@@ -23,7 +23,7 @@ export interface Expectation extends Conditions {
   body: BodyMatcher | undefined;
 }
 
-export function isHeaderMatcher(value: unknown): boolean {
+function isHeaderMatcher(value: unknown): boolean {
   return ['string', 'number', 'function'].includes(typeof value) || isRegExp(value) || isStringList(value);
 }
 
