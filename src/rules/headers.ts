@@ -20,7 +20,7 @@ export function isMonkeyHeader(name: string): boolean {
 /** The headers to hand on, or `undefined` if there are none. Every request passes here, so it looks at little. */
 export function pickMonkeyHeaders(headers: IncomingHttpHeaders): MonkeyHeaders | undefined {
   let picked: MonkeyHeaders | undefined;
-  for (const name in headers) {
+  for (const name of Object.keys(headers)) {
     const first = name.charCodeAt(0);
     if (first === M || first === X) {
       const value = isMonkeyHeader(name) ? headers[name] : undefined;
