@@ -1,17 +1,30 @@
 // Express with the middleware and no rule, against bare Express. A second bare Express shows the noise.
-const { report, short } = require('./lib/figures');
+const { median, report, short } = require('./lib/figures');
 const { rates } = require('./lib/load');
 const { withServers } = require('./lib/servers');
 
-withServers(['express', 'express', 'express with us', 'express with forward'], async (...servers) => {
-  const [bare, twin, plain, forwarding] = await rates(servers, 8);
-  const samples = [...bare.values, ...twin.values];
-  const mean = samples.reduce((sum, value) => sum + value) / samples.length;
-  const noise =
-    (2 * Math.sqrt(samples.reduce((sum, value) => sum + (value - mean) ** 2, 0) / (samples.length - 1))) / mean;
+const SERVERS = ['express', 'express', 'express with us', 'express with forward'];
+const [SETS, ROUNDS, SECONDS] = [7, 16, 0.25];
+
+/** A machine's speed drifts, so rounds are short, and each rate is set against bare Express's in the same round. */
+async function measure(...servers) {
+  const [bare, ...others] = await rates(servers, ROUNDS, SECONDS);
+  const ratioOf = ({ values }) => median(values.map((value, round) => value / bare.values[round]));
+  const [twin, plain, forwarding] = others.map(ratioOf);
+  return { rate: bare.median, twin, plain, forwarding };
+}
+
+async function main() {
+  // Two processes with the same code differ in speed for as long as they live, so each set has new ones.
+  const sets = [];
+  while (sets.length < SETS) sets.push(await withServers(SERVERS, measure));
+  const middle = (field) => median(sets.map((set) => set[field]));
+  const noise = 2 * Math.sqrt(sets.reduce((sum, { twin }) => sum + (twin - 1) ** 2, 0) / SETS);
   console.log(
-    `       bare Express: ${short(mean)} a second, with noise of ±${short(noise * 100)}% (two standard deviations)`,
+    `       bare Express: ${short(middle('rate'))} a second, with noise of ±${short(noise * 100)}% (two standard deviations)`,
   );
-  report('requests a second, forward off, against bare', plain.median / mean, { atLeast: 1 - noise });
-  report('requests a second, forward on, against bare', forwarding.median / mean, { atLeast: 1 - noise });
-});
+  report('requests a second, forward off, against bare', middle('plain'), { atLeast: 1 - noise });
+  report('requests a second, forward on, against bare', middle('forwarding'), { atLeast: 1 - noise });
+}
+
+main();
