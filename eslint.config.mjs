@@ -3,7 +3,7 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-const service = ['middleware', 'forwarding', 'link', 'faults', 'rules', 'support'];
+const service = ['middleware', 'forwarding', 'context', 'link', 'faults', 'rules', 'support'];
 
 /** The folders of src/ that each folder may import from. */
 const mayImport = {
@@ -11,7 +11,8 @@ const mayImport = {
   stub: service,
   proxy: service,
   middleware: service,
-  forwarding: ['rules', 'support'],
+  forwarding: ['context', 'rules', 'support'],
+  context: ['rules', 'support'],
   link: ['rules', 'support'],
   faults: ['rules', 'support'],
   testing: ['link', 'rules', 'support'],

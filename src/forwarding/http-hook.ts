@@ -1,7 +1,7 @@
 // `http.request`, `https.request` and their `get`, and so every client that is built on them.
 import type { ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
 import { parseUrl, urlHost } from '../support/hosts';
-import { bindEvents, currentContext, type RequestContext } from './context';
+import { bindEvents, currentContext, type RequestContext } from '../context/request-context';
 import { currentForwarding, type Forwarding, outgoingValue } from './outgoing';
 
 export type Requester = (...args: unknown[]) => ClientRequest;

@@ -1,8 +1,8 @@
 // What becomes of one outgoing call's headers, whichever client makes it.
 import { baggageWithout, joinBaggage, ourBaggage } from '../rules/baggage';
 import type { MonkeyHeaders } from '../rules/types';
-import { currentContext } from './context';
-import { processWide } from './process-wide';
+import { currentContext } from '../context/request-context';
+import { processWide } from '../support/process-wide';
 
 export interface Forwarding {
   headers: MonkeyHeaders;

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Exchange } from '../faults/exchange';
-import { currentContext, runInContext } from '../forwarding/context';
+import { currentContext, runInContext } from '../context/request-context';
 import { installHooks } from '../forwarding/hooks';
 import { pickMonkeyHeaders } from '../rules/headers';
 import type { MonkeyHeaders, Rule } from '../rules/types';

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { bindEvents, type RequestContext, runInContext } from '../forwarding/context';
-import { processWide } from '../forwarding/process-wide';
+import { bindEvents, type RequestContext, runInContext } from '../context/request-context';
+import { processWide } from '../support/process-wide';
 import { pathOf } from '../rules/route';
 import type { Directive, MonkeyHeaders, Target } from '../rules/types';
 

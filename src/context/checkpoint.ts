@@ -1,6 +1,6 @@
 import { isCheckpointName } from '../rules/checkpoint-name';
 import { show } from '../support/text';
-import { currentContext } from './context';
+import { currentContext } from './request-context';
 
 /** Marks a step inside a handler, which a scenario can order. Outside a run it resolves at once. */
 export async function checkpoint(name: string): Promise<void> {

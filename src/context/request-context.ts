@@ -3,7 +3,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { EventEmitter } from 'node:events';
 import type { MonkeyHeaders } from '../rules/types';
 import type { HostTest } from '../support/hosts';
-import { processWide } from './process-wide';
+import { processWide } from '../support/process-wide';
 
 export interface RequestContext {
   headers: MonkeyHeaders;
