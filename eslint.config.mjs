@@ -7,9 +7,10 @@ const service = ['middleware', 'forwarding', 'context', 'link', 'faults', 'rules
 
 /** The folders of src/ that each folder may import from. */
 const mayImport = {
-  cli: ['stub', 'proxy', ...service],
-  stub: service,
-  proxy: service,
+  cli: ['stub', 'proxy', 'gateway', ...service],
+  stub: ['gateway', ...service],
+  proxy: ['gateway', ...service],
+  gateway: service,
   middleware: service,
   forwarding: ['context', 'rules', 'support'],
   context: ['rules', 'support'],

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
 import { openProxy } from '../proxy/server';
-import { aTarget } from '../support/target';
+import { aTarget } from '../gateway/target';
 import { messageOf, withoutControls } from '../support/text';
 import { explain } from './explain';
 import { addServerFlags, checked, monkeyOptions, type ServerFlags } from './flags';

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { hasBody } from '../support/target';
+import { hasBody } from '../support/has-body';
 
 /**
  * When a client leaves, Node destroys its request and the unread body with it. After real latency the handler would

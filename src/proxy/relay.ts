@@ -2,10 +2,10 @@
 import type { ClientRequest, IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { type Exchange, onClosed } from '../faults/exchange';
-import { badGateway, breakOff, copyHead } from '../middleware/gateway';
+import { badGateway, breakOff, copyHead } from '../gateway/answer';
 import { ORPHAN_GRACE } from '../middleware/take-part';
 import { Alarm, nextTurn } from '../support/clock';
-import { pairsOf } from '../support/target';
+import { pairsOf } from '../gateway/target';
 import { isUpgrade, tunnel } from './upgrade';
 
 /** What is written in this turn of the event loop leaves in one system call: for most answers, the whole. */

@@ -1,7 +1,8 @@
 import type { ClientRequest, IncomingMessage } from 'node:http';
 import { baggageWithout, joinBaggage } from '../rules/baggage';
 import { FIELD_HEADERS } from '../rules/headers';
-import { hasBody, isAboutConnection, pairsOf, pathAt } from '../support/target';
+import { isAboutConnection, pairsOf, pathAt } from '../gateway/target';
+import { hasBody } from '../support/has-body';
 import { isUpgrade } from './upgrade';
 
 /** The middleware may have named the call chain, or this step of a run. */

@@ -2,10 +2,10 @@ import http from 'node:http';
 import { Exchange } from '../faults/exchange';
 import { createMiddleware } from '../middleware';
 import { MONKEY_CHECKS, type MonkeyOptions, resolveOptions } from '../middleware/options';
-import { warnIfExposed } from '../middleware/exposure';
+import { warnIfExposed } from '../gateway/exposure';
 import { aBoolean, aPort, aText, checkOptions } from '../support/checks';
-import { listen, PATIENT_SERVER } from '../support/listener';
-import { aTarget } from '../support/target';
+import { listen, PATIENT_SERVER } from '../gateway/listener';
+import { aTarget } from '../gateway/target';
 import { ProxiedRequest, responseFor } from './upgrade';
 import { Upstream } from './upstream';
 

@@ -2,7 +2,7 @@
 import { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { type Exchange, onClosed } from '../faults/exchange';
-import { hasBody } from '../support/target';
+import { hasBody } from '../support/has-body';
 
 const asksUpgrade = new WeakSet<IncomingMessage>();
 

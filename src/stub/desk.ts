@@ -1,6 +1,6 @@
 // A request's way through the stub server: read it, find its stub, wait, and answer.
 import { type Exchange, onClosed } from '../faults/exchange';
-import { breakOff } from '../middleware/gateway';
+import { breakOff } from '../gateway/answer';
 import { sendError } from '../middleware/refusal';
 import { visitOf } from '../middleware/visit';
 import { messageOf, shorten } from '../support/text';

@@ -1,7 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import { portOf, socketHost } from '../support/hosts';
-import { tlsOptions } from '../support/target';
+import { tlsOptions } from '../gateway/target';
 
 /** A call on a connection of its own, which neither `intercept` nor `forward` can see. */
 export function callDirectly(origin: URL, method: string, path: string, headers: string[]): http.ClientRequest {

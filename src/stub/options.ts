@@ -12,7 +12,7 @@ import {
   isWhole,
 } from '../support/checks';
 import { parseHttpUrl } from '../support/hosts';
-import { aTarget } from '../support/target';
+import { aTarget } from '../gateway/target';
 import type { Definition } from './fixture/definition';
 import { MATCH_CHECKS } from './match/expectation';
 import type { Miss } from './registry';

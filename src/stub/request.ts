@@ -3,7 +3,8 @@ import { constants, isUtf8 } from 'node:buffer';
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { parse, type ParsedUrlQuery } from 'node:querystring';
 import { brotliDecompressSync, unzipSync } from 'node:zlib';
-import { hasBody, originForm } from '../support/target';
+import { originForm } from '../gateway/target';
+import { hasBody } from '../support/has-body';
 
 const NO_BYTES = Buffer.alloc(0);
 const DECODERS = new Map([

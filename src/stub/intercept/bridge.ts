@@ -1,7 +1,7 @@
 // Sends a caught call to its stub over a real connection, so that it meets the stub's faults as any client does.
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
-import { isAboutConnection, pairsOf } from '../../support/target';
+import { isAboutConnection, pairsOf } from '../../gateway/target';
 import { messageOf } from '../../support/text';
 import { callDirectly } from '../direct';
 import type { Caught } from './hooks';

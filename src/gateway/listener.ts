@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import type { Server, ServerOptions } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
-import { urlHost } from './hosts';
-import { messageOf } from './text';
+import { urlHost } from '../support/hosts';
+import { messageOf } from '../support/text';
 
 /** Node's own limits would end a request that a rule holds, and close an idle connection just as a client reuses it. */
 export const PATIENT_SERVER: ServerOptions = { requestTimeout: 0, keepAliveTimeout: 120_000 };

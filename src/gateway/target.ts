@@ -1,9 +1,8 @@
 // What the proxy and the stub share in passing a request on to a real server.
-import type { IncomingMessage } from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
-import type { Check } from './checks';
-import { parseHttpUrl, socketHost } from './hosts';
+import type { Check } from '../support/checks';
+import { parseHttpUrl, socketHost } from '../support/hosts';
 
 export type HeaderPair = [name: string, value: string];
 
@@ -39,8 +38,4 @@ export function pairsOf(raw: readonly string[]): HeaderPair[] {
 
 export function isAboutConnection(name: string): boolean {
   return /^(connection|keep-alive|proxy-connection)$/i.test(name);
-}
-
-export function hasBody({ headers }: IncomingMessage): boolean {
-  return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
 }

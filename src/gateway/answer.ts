@@ -1,9 +1,9 @@
 // Answering for another server, as the proxy and a stub's passthrough do.
 import type { IncomingMessage } from 'node:http';
 import type { Exchange } from '../faults/exchange';
-import { isAboutConnection, pairsOf } from '../support/target';
+import { isAboutConnection, pairsOf } from './target';
 import { messageOf } from '../support/text';
-import { sendError } from './refusal';
+import { sendError } from '../middleware/refusal';
 
 /** Throws, and leaves the response as it was, for a head that Node reads but will not write, such as a status of 042. */
 export function copyHead(

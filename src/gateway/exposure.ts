@@ -1,6 +1,6 @@
 import { isLoopback, parseUrl, urlHost } from '../support/hosts';
 import { warn } from '../support/log';
-import type { Settings } from './options';
+import type { Settings } from '../middleware/options';
 
 export function warnIfExposed(what: string, host: string, { enabled, secret }: Settings): void {
   const url = parseUrl(`http://${urlHost(host)}`);
