@@ -5,7 +5,7 @@ import { Alarm } from '../../support/clock';
 import { warn } from '../../support/log';
 import { messageOf } from '../../support/text';
 import type { Outcome, Setting } from '../race';
-import type { Stage } from './index';
+import type { ConductorHandle } from './index';
 import { Run, RunFailure } from './run';
 import type { Actor } from './step';
 import { traceOf, type TraceStep } from './trace';
@@ -45,23 +45,28 @@ export async function runCheck(setting: Setting, outcome: Outcome): Promise<void
   }
 }
 
-function headersFor(run: Run, actor: Actor, stage: Stage, secret: string | undefined): MonkeyHeaders {
+function headersFor(run: Run, actor: Actor, conductor: ConductorHandle, secret: string | undefined): MonkeyHeaders {
   // With `baggage` too, the run passes through a service that has nothing but OpenTelemetry.
   const headers: MonkeyHeaders = { baggage: '' };
-  writeField(headers, 'conductor', stage.url);
+  writeField(headers, 'conductor', conductor.url);
   writeField(headers, 'run', run.tokenOf(actor));
   if (secret !== undefined) headers[SECRET_HEADER] = secret;
   return headers;
 }
 
-async function perform(setting: Setting, stage: Stage, strategy: Strategy, state: unknown): Promise<Execution> {
+async function perform(
+  setting: Setting,
+  conductor: ConductorHandle,
+  strategy: Strategy,
+  state: unknown,
+): Promise<Execution> {
   const run = new Run(Object.keys(setting.actors));
-  stage.runs.set(run.id, run);
+  conductor.runs.set(run.id, run);
   const driving = strategy.drive(run, state);
   let thrown: RunFailure | undefined;
   const acting = run.actors.map(async (actor) => {
     try {
-      run.finish(actor, await setting.actors[actor.name]?.(headersFor(run, actor, stage, setting.secret), state));
+      run.finish(actor, await setting.actors[actor.name]?.(headersFor(run, actor, conductor, setting.secret), state));
     } catch (cause) {
       const failure = new RunFailure(`actor ${actor.name} threw: ${messageOf(cause)}`, { cause });
       if (!strategy.outlastsErrors) return run.fail(failure);
@@ -71,7 +76,7 @@ async function perform(setting: Setting, stage: Stage, strategy: Strategy, state
   });
   try {
     await driving.finally(() => {
-      stage.runs.delete(run.id);
+      conductor.runs.delete(run.id);
       run.letGo();
     });
     if (thrown) throw thrown;
@@ -88,11 +93,11 @@ async function perform(setting: Setting, stage: Stage, strategy: Strategy, state
 }
 
 /** Rejects only for a fault of the test itself, such as a `setup` that throws. */
-export async function execute(setting: Setting, stage: Stage, strategy: Strategy): Promise<Execution> {
+export async function execute(setting: Setting, conductor: ConductorHandle, strategy: Strategy): Promise<Execution> {
   const state = await phase('setup', setting, () => setting.setup?.());
   let execution: Execution | undefined;
   try {
-    return (execution = await perform(setting, stage, strategy, state));
+    return (execution = await perform(setting, conductor, strategy, state));
   } finally {
     await phase('teardown', setting, () => setting.teardown?.(state)).catch((error) => {
       if (execution?.outcome) throw error;

@@ -10,7 +10,7 @@ import type { Run } from './run';
 import { ServiceLink } from './service-link';
 
 /** A place to hold runs, from `openConductor` until `close`. */
-export interface Stage {
+export interface ConductorHandle {
   url: string;
   runs: Map<string, Run>;
   close(): Promise<void>;
@@ -43,7 +43,11 @@ class Conductor {
 
 const conductors = new Map<string, Conductor>();
 
-export async function openConductor({ host = '127.0.0.1', port = 0, url }: ConductorOptions = {}): Promise<Stage> {
+export async function openConductor({
+  host = '127.0.0.1',
+  port = 0,
+  url,
+}: ConductorOptions = {}): Promise<ConductorHandle> {
   const address = `${urlHost(host)}:${port}`;
   const conductor = conductors.get(address) ?? new Conductor(host, port);
   conductors.set(address, conductor);

@@ -9,7 +9,7 @@ import { describeStep } from './trace';
 const TICKS = 10;
 
 /** The way to one step at its service. */
-export interface Line {
+export interface StepChannel {
   go(turn: Pick<Turn, 'run' | 'fault'>): void;
   drop(): void;
 }
@@ -26,7 +26,7 @@ export class Run {
   onArrival: ((step: Step) => void) | undefined;
 
   private readonly began = now();
-  private readonly lines = new Map<Step, Line>();
+  private readonly channels = new Map<Step, StepChannel>();
   /** Who makes a call, by the token in its `x-monkey-run` header. */
   private readonly callers = new Map<string, { actor: Actor; parent?: Step }>();
   private readonly waits = new Set<() => void>();
@@ -38,15 +38,15 @@ export class Run {
   }
 
   get held(): Step[] {
-    return [...this.lines.keys()].filter((step) => step.state === 'held');
+    return [...this.channels.keys()].filter((step) => step.state === 'held');
   }
 
   get busy(): Worker[] {
-    return [...this.actors, ...this.lines.keys()].filter(isBusy);
+    return [...this.actors, ...this.channels.keys()].filter(isBusy);
   }
 
   get isFinished(): boolean {
-    return this.lines.size === 0 && this.actors.every((actor) => actor.state === 'ended');
+    return this.channels.size === 0 && this.actors.every((actor) => actor.state === 'ended');
   }
 
   tokenOf(worker: Worker): string {
@@ -54,7 +54,7 @@ export class Run {
   }
 
   /** `undefined` if the arrival does not belong to this run. `onStep` is told before the strategy is. */
-  arrive(arrival: Arrival, line: Line, onStep: (step: Step) => void): Step | undefined {
+  arrive(arrival: Arrival, channel: StepChannel, onStep: (step: Step) => void): Step | undefined {
     const caller = this.callers.get(arrival.run);
     if (!caller) return undefined;
     const { actor, parent } = caller;
@@ -71,7 +71,7 @@ export class Run {
     };
     this.steps.push(step);
     (parent ?? actor).children.push(step);
-    this.lines.set(step, line);
+    this.channels.set(step, channel);
     onStep(step);
     this.onArrival?.(step);
     this.changed();
@@ -79,15 +79,15 @@ export class Run {
   }
 
   release(step: Step, fault?: string): void {
-    const line = this.lines.get(step);
+    const channel = this.channels.get(step);
     Object.assign(step, { state: step.checkpoint === undefined ? 'running' : 'ended', start: this.time, fault });
-    if (step.state === 'ended') this.lines.delete(step);
+    if (step.state === 'ended') this.channels.delete(step);
     else this.callers.set(this.tokenOf(step), { actor: step.actor, parent: step });
-    line?.go({ run: this.tokenOf(step), fault });
+    channel?.go({ run: this.tokenOf(step), fault });
   }
 
   end(step: Step, { status, route, fault, refusal }: Ending): void {
-    if (!this.lines.delete(step)) return;
+    if (!this.channels.delete(step)) return;
     Object.assign(step, { state: 'ended', end: this.time, status, route, fault });
     if (refusal) this.fail(new RunFailure(`${step.actor.name}: ${describeStep(step)} refused its fault: ${refusal}`));
     this.changed();
@@ -95,7 +95,7 @@ export class Run {
 
   /** The link to the step's service has broken. */
   lose(step: Step): void {
-    if (!this.lines.has(step)) return;
+    if (!this.channels.has(step)) return;
     const state = step.state === 'held' ? 'was held' : 'was running';
     this.fail(new RunFailure(`a service went away while ${step.actor.name}: ${describeStep(step)} ${state} there`));
   }
@@ -140,8 +140,8 @@ export class Run {
   /** Lets go of every step that is still held or in a fault. */
   letGo(): void {
     this.callers.clear();
-    for (const line of this.lines.values()) line.drop();
-    this.lines.clear();
+    for (const channel of this.channels.values()) channel.drop();
+    this.channels.clear();
   }
 
   private get time(): number {

@@ -11,7 +11,7 @@ import {
   type ToService,
 } from '../../link/messages';
 import { Alarm } from '../../support/clock';
-import type { Line, Run } from './run';
+import type { StepChannel, Run } from './run';
 import type { Step } from './step';
 
 /** Milliseconds that a service gets to see the link close, so that its next run does not start on this one. */
@@ -57,7 +57,7 @@ export class ServiceLink {
 
   private admit(arrival: Arrival): void {
     const { n } = arrival;
-    const line: Line = {
+    const channel: StepChannel = {
       go: (turn) => {
         if (arrival.checkpoint !== undefined) this.open.delete(n);
         this.send({ type: 'go', n, ...turn });
@@ -68,7 +68,7 @@ export class ServiceLink {
       },
     };
     const run = this.runs.get(arrival.run.split('.', 1)[0] ?? '');
-    if (!run?.arrive(arrival, line, (step) => this.open.set(n, { run, step }))) line.drop();
+    if (!run?.arrive(arrival, channel, (step) => this.open.set(n, { run, step }))) channel.drop();
   }
 
   private ping(): void {

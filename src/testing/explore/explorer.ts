@@ -1,20 +1,20 @@
 // Makes the runs that the search asks for, judges them, and keeps the account.
 import type { Directive } from '../../rules/types';
 import { messageOf } from '../../support/text';
-import type { Stage } from '../conductor';
+import type { ConductorHandle } from '../conductor';
 import { execute, type Execution, phase, runCheck } from '../conductor/execute';
 import { RunFailure } from '../conductor/run';
 import type { Outcome, Setting } from '../race';
 import { actorAnswers, NO_REPORT } from '../report/hints';
 import { Baseline, fingerprint } from './baseline';
 import { Experience } from './experience';
-import type { Sighting } from './identity';
+import type { StepIdentity } from './identity';
 import { recipeOf } from './recipe';
 import { type Path, Search, sharesService } from './search';
 import type { ExploreOptions, Finding, Report } from './types';
 import { Walk } from './walk';
 
-export type Brief = Setting &
+export type ExploreSettings = Setting &
   Required<Pick<ExploreOptions, 'maxFaults' | 'maxRuns'>> &
   Pick<ExploreOptions, 'observe' | 'independent' | 'all'> & { directives: Directive[] };
 
@@ -23,24 +23,24 @@ class OutOfRuns extends Error {}
 export class Explorer {
   runs = 0;
   readonly findings: Finding[] = [];
-  readonly search: Search<Sighting>;
+  readonly search: Search<StepIdentity>;
   private readonly experience = new Experience();
   private readonly baseline: Baseline;
   private constants = new Set<string>();
   private doubt: string | undefined;
 
   constructor(
-    private readonly brief: Brief,
-    private readonly stage: Stage,
+    private readonly settings: ExploreSettings,
+    private readonly conductor: ConductorHandle,
   ) {
-    const { maxFaults, independent, directives, actors } = brief;
+    const { maxFaults, independent, directives, actors } = settings;
     const conflict = independent ? sharesService(directives.length > 0 && maxFaults > 0) : undefined;
     this.search = new Search({ maxFaults, conflict });
     this.baseline = new Baseline(Object.keys(actors), (sequence, stand) => this.serialRuns(sequence, stand));
   }
 
   async explore(onRun: () => void): Promise<Report> {
-    const { all, maxRuns } = this.brief;
+    const { all, maxRuns } = this.settings;
     let stop: string | undefined;
     try {
       for (let path = this.search.begin(); path; path = this.search.begin()) {
@@ -59,15 +59,15 @@ export class Explorer {
     return { runs: this.runs, complete: !reason, ...(reason && { reason }), failures };
   }
 
-  private async tryPath(path: Path<Sighting>): Promise<void> {
+  private async tryPath(path: Path<StepIdentity>): Promise<void> {
     const isFirstRun = this.runs === 0;
     let value: string | undefined;
-    const { walk, execution } = await this.walk(this.brief, path, async (outcome) => {
+    const { walk, execution } = await this.walk(this.settings, path, async (outcome) => {
       value = await this.observe(outcome);
-      await runCheck(this.brief, outcome);
+      await runCheck(this.settings, outcome);
     });
     if (isFirstRun) this.expectReports(execution);
-    this.search.finish(path, this.brief.maxRuns - this.runs);
+    this.search.finish(path, this.settings.maxRuns - this.runs);
 
     let { failure } = execution;
     const hadFault = walk.faults.size > 0;
@@ -89,36 +89,36 @@ export class Explorer {
 
   private async walk(
     setting: Setting,
-    path: Path<Sighting>,
+    path: Path<StepIdentity>,
     judge: Walk['judge'],
   ): Promise<{ walk: Walk; execution: Execution }> {
-    if (this.runs >= this.brief.maxRuns) throw new OutOfRuns();
+    if (this.runs >= this.settings.maxRuns) throw new OutOfRuns();
     this.runs++;
-    const walk = new Walk({ setting, experience: this.experience, inject: this.brief.directives }, path, judge);
-    const execution = await execute(setting, this.stage, walk);
+    const walk = new Walk({ setting, experience: this.experience, inject: this.settings.directives }, path, judge);
+    const execution = await execute(setting, this.conductor, walk);
     this.doubt ??= walk.doubt;
     if (!walk.isThrough) this.doubt ??= 'a run failed before its end, so the orders of its remaining steps are unknown';
     return { walk, execution };
   }
 
   private async observe(outcome: Outcome): Promise<string | undefined> {
-    const { observe } = this.brief;
+    const { observe } = this.settings;
     try {
-      return observe && fingerprint(await phase('observe', this.brief, () => observe(outcome)));
+      return observe && fingerprint(await phase('observe', this.settings, () => observe(outcome)));
     } catch (cause) {
       throw new RunFailure(`observe threw: ${messageOf(cause)}`, { cause });
     }
   }
 
   private async *serialRuns(sequence: string[], stand: object): AsyncGenerator<string | undefined> {
-    const actors = Object.fromEntries(Object.entries(this.brief.actors).filter(([name]) => sequence.includes(name)));
-    const search = new Search<Sighting>({ maxFaults: 0, sequence });
+    const actors = Object.fromEntries(Object.entries(this.settings.actors).filter(([name]) => sequence.includes(name)));
+    const search = new Search<StepIdentity>({ maxFaults: 0, sequence });
     for (let path = search.begin(); path; path = search.begin()) {
       let value: string | undefined;
-      await this.walk({ ...this.brief, actors }, path, async (outcome) => {
+      await this.walk({ ...this.settings, actors }, path, async (outcome) => {
         value = await this.observe({ ...outcome, results: { ...stand, ...outcome.results } });
       });
-      search.finish(path, this.brief.maxRuns);
+      search.finish(path, this.settings.maxRuns);
       yield value;
     }
   }

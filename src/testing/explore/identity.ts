@@ -2,13 +2,13 @@
 import type { Step } from '../conductor/step';
 
 /** What is remembered of a step. It holds nothing of its run. */
-export interface Sighting extends Pick<Step, 'method' | 'checkpoint' | 'host' | 'detail' | 'route'> {
+export interface StepIdentity extends Pick<Step, 'method' | 'checkpoint' | 'host' | 'detail' | 'route'> {
   segments: string[];
   /** For each segment, where its value stands in the run's state. */
   labels: string[][];
 }
 
-export function sight(step: Step, state: Map<string, string>): Sighting {
+export function identify(step: Step, state: Map<string, string>): StepIdentity {
   const { method, checkpoint, host, detail } = step;
   const segments = checkpoint === undefined ? step.path.split('/') : [];
   const labels = segments.map((segment) => [...state].filter(([, value]) => value === segment).map(([label]) => label));
@@ -20,24 +20,24 @@ export function mayBeId(segment: string): boolean {
 }
 
 /** The route's own text for a segment of the path, if the two line up. */
-export function routeSegment({ route, segments }: Sighting, index: number): string | undefined {
+export function routeSegment({ route, segments }: StepIdentity, index: number): string | undefined {
   const parts = route?.replace(/(?<=.)\/$/, '').split('/');
   const length = segments.length - Number(segments.length > 2 && segments.at(-1) === '');
   return parts?.length === length && !/[*{(?]/.test(route ?? '') ? parts[index] : undefined;
 }
 
-function varies({ segments, labels }: Sighting, index: number): boolean {
+function varies({ segments, labels }: StepIdentity, index: number): boolean {
   return mayBeId(segments[index] ?? '') || Boolean(labels[index]?.length);
 }
 
 /** A step with its ids left out. */
-export function shapeOf(sighting: Sighting, service: string | undefined): string {
-  const path = sighting.segments.map((segment, index) => (varies(sighting, index) ? '*' : segment)).join('/');
-  return `${service} ${sighting.checkpoint ?? `${sighting.method} ${path}`}`;
+export function shapeOf(identity: StepIdentity, service: string | undefined): string {
+  const path = identity.segments.map((segment, index) => (varies(identity, index) ? '*' : segment)).join('/');
+  return `${service} ${identity.checkpoint ?? `${identity.method} ${path}`}`;
 }
 
 /** How well a step fits one from an earlier run. `undefined`: it cannot be the same. */
-export function likeness(known: Sighting, seen: Sighting): number | undefined {
+export function likeness(known: StepIdentity, seen: StepIdentity): number | undefined {
   if (known.checkpoint !== seen.checkpoint || known.method !== seen.method) return undefined;
   if (known.segments.length !== seen.segments.length) return undefined;
   let score = Number(known.host === seen.host) + Number(known.detail === seen.detail);
@@ -51,7 +51,7 @@ export function likeness(known: Sighting, seen: Sighting): number | undefined {
 }
 
 /** Puts calls that differ only by a counter in the counter's order, which stays the same from run to run. */
-export function numbersOf({ segments }: Sighting): string {
+export function numbersOf({ segments }: StepIdentity): string {
   return segments.map((segment) => (/^\d+$/.test(segment) ? segment.padStart(20, '0') : '')).join('/');
 }
 

@@ -10,7 +10,7 @@ import { type Actors, resolveRace } from '../race';
 import { htmlReport } from '../report/html';
 import { failureMessage } from '../report/message';
 import { Progress } from '../report/progress';
-import { type Brief, Explorer } from './explorer';
+import { type ExploreSettings, Explorer } from './explorer';
 import { EXPLORE_CHECKS, type ExploreOptions, type Report } from './types';
 
 function parseInjection(text: string): Directive {
@@ -36,10 +36,15 @@ export async function explore<State = undefined, A extends Actors<State> = Actor
 ): Promise<Report> {
   const setting = resolveRace('explore', options, EXPLORE_CHECKS);
   const { inject = [], maxFaults = 1, maxRuns = 1000, report: path } = options;
-  const brief: Brief = { ...setting, maxFaults, maxRuns, directives: [...new Set(inject)].map(parseInjection) };
+  const settings: ExploreSettings = {
+    ...setting,
+    maxFaults,
+    maxRuns,
+    directives: [...new Set(inject)].map(parseInjection),
+  };
 
-  const stage = await openConductor(setting.conductor);
-  const explorer = new Explorer(brief, stage);
+  const conductor = await openConductor(setting.conductor);
+  const explorer = new Explorer(settings, conductor);
   const { findings, search } = explorer;
   const progress = new Progress(process.stderr);
   const report = await explorer
@@ -48,7 +53,7 @@ export async function explore<State = undefined, A extends Actors<State> = Actor
     )
     .finally(() => {
       progress.clear();
-      return stage.close();
+      return conductor.close();
     });
 
   const actors = Object.keys(setting.actors);

@@ -2,7 +2,7 @@
 import type { Step } from '../conductor/step';
 import { escapePattern } from '../state-labels';
 import { compileStep } from '../step-pattern';
-import { mayBeId, routeSegment, type Sighting } from './identity';
+import { mayBeId, routeSegment, type StepIdentity } from './identity';
 import type { Failure } from './types';
 import type { Walk } from './walk';
 
@@ -15,10 +15,10 @@ interface Wording {
 }
 
 /** `constants` are the path segments of an earlier run: one that comes again is no fresh id. */
-function pathPattern(sighting: Sighting, constants: Set<string>, isExact: boolean): string {
-  const parts = sighting.segments.map((segment, index) => {
-    const inRoute = routeSegment(sighting, index);
-    const label = sighting.labels[index]?.[0];
+function pathPattern(identity: StepIdentity, constants: Set<string>, isExact: boolean): string {
+  const parts = identity.segments.map((segment, index) => {
+    const inRoute = routeSegment(identity, index);
+    const label = identity.labels[index]?.[0];
     const isConstant = constants.has(segment) && label === undefined;
     // A route has the id in its own text when its router is mounted below a parameter.
     const isId =
@@ -38,8 +38,8 @@ function pathPattern(sighting: Sighting, constants: Set<string>, isExact: boolea
 
 export function recipeOf(walk: Walk, arrivals: Step[], constants: Set<string>): Pick<Failure, 'order' | 'faults'> {
   function word(step: Step, isExact: boolean, service?: string): Wording {
-    const sighting = { ...walk.sightingOf(step), route: step.route };
-    const what = step.checkpoint ?? `${step.method} ${pathPattern(sighting, constants, isExact)}`;
+    const identity = { ...walk.identityOf(step), route: step.route };
+    const what = step.checkpoint ?? `${step.method} ${pathPattern(identity, constants, isExact)}`;
     const pattern = { actor: step.actor.name, what, service, isCheckpoint: step.checkpoint !== undefined };
     const matches = arrivals.filter(compileStep(pattern, walk.labels));
     const canName = service === undefined && step.service !== undefined && !/\s[@#(]/.test(step.service);

@@ -8,8 +8,8 @@ import { describeStep } from '../conductor/trace';
 import type { Outcome, Setting } from '../race';
 import { labelState } from '../state-labels';
 import type { Experience } from './experience';
-import { likeness, numbersOf, pairUp, shapeOf, sight, type Sighting } from './identity';
-import { Pace } from './pace';
+import { likeness, numbersOf, pairUp, shapeOf, identify, type StepIdentity } from './identity';
+import { Settler } from './settler';
 import type { Path } from './search';
 import type { Offer } from './tree';
 
@@ -17,7 +17,7 @@ const MOST_STEPS = 1000;
 /** An actor that repeats one request this often, while another waits, is taken to be polling for that other. */
 const MOST_REPEATS = 25;
 
-export interface Terrain {
+export interface WalkOptions {
   setting: Setting;
   experience: Experience;
   inject: Directive[];
@@ -38,22 +38,22 @@ export class Walk implements Strategy {
   doubt: string | undefined;
   /** False if the run failed while steps were still to come. */
   isThrough = true;
-  private readonly sightings = new Map<Step, Sighting>();
-  private readonly offers = new Map<Step, Offer<Sighting>>();
+  private readonly identities = new Map<Step, StepIdentity>();
+  private readonly offers = new Map<Step, Offer<StepIdentity>>();
 
   constructor(
-    private readonly terrain: Terrain,
-    private readonly path: Path<Sighting>,
+    private readonly options: WalkOptions,
+    private readonly path: Path<StepIdentity>,
     readonly judge: (outcome: Outcome) => Promise<void>,
   ) {}
 
   async drive(run: Run, state: unknown): Promise<void> {
-    const { setting, experience } = this.terrain;
+    const { setting, experience } = this.options;
     this.labels = labelState(state);
-    const pace = new Pace(run, setting, experience, (step) => shapeOf(this.sightingOf(step), step.service));
-    this.blockers = pace.blockers;
+    const settler = new Settler(run, setting, experience, (step) => shapeOf(this.identityOf(step), step.service));
+    this.blockers = settler.blockers;
     try {
-      while (await this.advance(run, pace)) if (this.isEndless(run)) return await this.runFree(run);
+      while (await this.advance(run, settler)) if (this.isEndless(run)) return await this.runFree(run);
     } finally {
       this.isThrough = run.held.length === 0 && !this.path.expected;
       // A fault keeps a request from its route, but the run that first met the step has seen that route.
@@ -61,19 +61,19 @@ export class Walk implements Strategy {
     }
   }
 
-  sightingOf(step: Step): Sighting {
-    const sighting = this.sightings.get(step) ?? sight(step, this.labels);
-    this.sightings.set(step, sighting);
-    return sighting;
+  identityOf(step: Step): StepIdentity {
+    const identity = this.identities.get(step) ?? identify(step, this.labels);
+    this.identities.set(step, identity);
+    return identity;
   }
 
   /** Waits for the last step's effects, then releases the next. Resolves to false when the run is finished. */
-  private async advance(run: Run, pace: Pace): Promise<boolean> {
+  private async advance(run: Run, settler: Settler): Promise<boolean> {
     const { path, order, offers } = this;
     const { expected } = path;
     const last = order.at(-1);
-    const mayMove = new Set([...pace.blocked.keys()].map((worker) => ('id' in worker ? worker.actor : worker)));
-    await pace.settle(
+    const mayMove = new Set([...settler.blocked.keys()].map((worker) => ('id' in worker ? worker.actor : worker)));
+    await settler.settle(
       last,
       () => !!expected && (run.held.length < expected.offers.length || run.busy.length > expected.blocked),
     );
@@ -89,7 +89,7 @@ export class Walk implements Strategy {
     const held = new Map([...offers].filter(([step]) => step.state === 'held').map(([step, offer]) => [offer, step]));
     if (held.size === 0) return false;
 
-    const { offer, fault } = path.next([...held.keys()], pace.blocked.size);
+    const { offer, fault } = path.next([...held.keys()], settler.blocked.size);
     const step = held.get(offer);
     if (!step) throw new RangeError('the search chose a step that is not held');
     order.push(step);
@@ -102,9 +102,9 @@ export class Walk implements Strategy {
   private identify(run: Run, arrivals: Step[]): void {
     const { path, order, offers } = this;
     const sortKey = (step: Step): string => {
-      const sighting = this.sightingOf(step);
+      const identity = this.identityOf(step);
       const actor = String(run.actors.indexOf(step.actor)).padStart(4);
-      return `${actor} ${shapeOf(sighting, step.service)} ${numbersOf(sighting)}`;
+      return `${actor} ${shapeOf(identity, step.service)} ${numbersOf(identity)}`;
     };
     arrivals.sort((a, b) => Number(sortKey(a) > sortKey(b)) - Number(sortKey(a) < sortKey(b)));
 
@@ -112,27 +112,27 @@ export class Walk implements Strategy {
     const pairs = known && pairUp(known, arrivals, (offer, step) => this.fit(offer, step));
     if (known && !pairs) {
       path.giveUp();
-      const name = (actor: string, { method, checkpoint, segments }: Sighting, service?: string): string =>
+      const name = (actor: string, { method, checkpoint, segments }: StepIdentity, service?: string): string =>
         `${actor}: ${describeStep({ method, checkpoint, service, path: segments.join('/') })}`;
       const last = order.at(-1);
       this.doubt =
         `the system did not repeat itself: ${last ? `after "${last.actor.name}: ${describeStep(last)}"` : 'at the start'}, ` +
         `an earlier run saw ${list(known.map(({ actor, mark, service }) => name(actor, mark, service)))} arrive, ` +
-        `and a later one ${list(arrivals.map((step) => name(step.actor.name, this.sightingOf(step), step.service)))}`;
+        `and a later one ${list(arrivals.map((step) => name(step.actor.name, this.identityOf(step), step.service)))}`;
     }
     for (const step of arrivals) offers.set(step, pairs?.get(step) ?? this.newOffer(step));
   }
 
-  private fit({ actor, service, parent, mark }: Offer<Sighting>, step: Step): number | undefined {
+  private fit({ actor, service, parent, mark }: Offer<StepIdentity>, step: Step): number | undefined {
     const isSameCaller = actor === step.actor.name && parent === (step.parent && this.offers.get(step.parent));
-    return isSameCaller && service === step.service ? likeness(mark, this.sightingOf(step)) : undefined;
+    return isSameCaller && service === step.service ? likeness(mark, this.identityOf(step)) : undefined;
   }
 
-  private newOffer(step: Step): Offer<Sighting> {
+  private newOffer(step: Step): Offer<StepIdentity> {
     const { service, parent } = step;
     const isCall = parent !== undefined && step.checkpoint === undefined;
-    const faults = this.terrain.inject.filter((one) => isCall && !otherService(one, service)).map(({ text }) => text);
-    const [since, mark] = [this.order.length, this.sightingOf(step)];
+    const faults = this.options.inject.filter((one) => isCall && !otherService(one, service)).map(({ text }) => text);
+    const [since, mark] = [this.order.length, this.identityOf(step)];
     const caller = parent && this.offers.get(parent);
     const kind = `${caller?.name ?? step.actor.name} > ${shapeOf(mark, service)} #`;
     const twins = [...this.offers.values()].filter((other) => other.parent === caller && other.name.startsWith(kind));
@@ -153,7 +153,7 @@ export class Walk implements Strategy {
   }
 
   private async runFree(run: Run): Promise<void> {
-    const { timeout } = this.terrain.setting;
+    const { timeout } = this.options.setting;
     this.path.giveUp();
     run.onArrival = (step) => run.release(step);
     for (const step of run.held) run.release(step);

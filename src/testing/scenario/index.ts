@@ -56,8 +56,8 @@ export async function scenario<State = undefined, A extends Actors<State> = Acto
     parseFaults(options.faults ?? {}, actors),
   );
 
-  const stage = await openConductor(setting.conductor);
-  const { outcome, failure, trace } = await execute(setting, stage, script).finally(() => stage.close());
+  const conductor = await openConductor(setting.conductor);
+  const { outcome, failure, trace } = await execute(setting, conductor, script).finally(() => conductor.close());
   if (!failure) return outcome as Outcome<State, A>;
   const message = [`scenario: ${failure.message}`, lanes(trace, actors)].filter(Boolean).join('\n\n');
   throw Object.defineProperty(new Error(message, 'cause' in failure ? { cause: failure.cause } : {}), 'trace', {

@@ -13,7 +13,7 @@ function delayOf(fault: string | undefined): number {
   return directive.fault === 'hang' || directive.rate ? Infinity : directive.maxDelay;
 }
 
-export class Pace {
+export class Settler {
   /** The workers that wait on a lock, each with the silence that it takes to be sure that it still does. */
   readonly blocked = new Map<Worker, number>();
   /** The steps whose release left a worker waiting on a lock. */
