@@ -22,7 +22,7 @@ const config: Config = {
       testPathIgnorePatterns: ['/__tests__/(package|real)/'],
     },
     { ...shared, displayName: 'package', testMatch: ['<rootDir>/__tests__/package/*.test.ts'] },
-    { ...shared, displayName: 'real', testMatch: ['<rootDir>/__tests__/real/*.test.ts'] },
+    { ...shared, displayName: 'real', testMatch: ['<rootDir>/__tests__/real/**/*.test.ts'] },
   ],
 };
 

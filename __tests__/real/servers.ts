@@ -66,6 +66,21 @@ export function startRedis() {
   });
 }
 
+export function startMariadb() {
+  return startIn(async (folder, port) => {
+    const [install, mariadbd] = ['mariadb-install-db', 'mariadbd'].map((name) => program(name, 'mariadb-server'));
+    const common = ['--no-defaults', `--datadir=${folder}`, '--innodb-log-file-size=8M'];
+    if (process.getuid() === 0) common.push('--user=root');
+    execFileSync(install, [...common, '--auth-root-authentication-method=normal'], { stdio: 'pipe' });
+    const own = [`--port=${port}`, '--bind-address=127.0.0.1', `--socket=${folder}/socket`];
+    const args = [...common, ...own, '--innodb-flush-log-at-trx-commit=0'];
+    return {
+      url: `mysql://root@127.0.0.1:${port}/test`,
+      server: await launch(mariadbd, args, /ready for connections/),
+    };
+  });
+}
+
 /** nginx in front of the upstreams. Only where it keeps its files differs from its defaults. */
 export function startNginx(upstreams) {
   return startIn(async (folder, port) => {
