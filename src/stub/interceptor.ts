@@ -9,7 +9,7 @@ import type { StubRequest } from './request';
 import type { Scope } from './scope';
 import type { Filter, HeaderMatcher, QueryMatcher, ReplyBody, ReplyFunction, ReplyHeaders, WholeReply } from './types';
 
-export interface Home {
+export interface InterceptorContext {
   scope: Scope;
   registry: Registry;
   target: string | undefined;
@@ -32,7 +32,7 @@ export class Interceptor {
   private entry: Entry | undefined;
 
   constructor(
-    private readonly home: Home,
+    private readonly context: InterceptorContext,
     private readonly expectation: Expectation,
     private readonly isQueryEncoded: boolean,
   ) {}
@@ -130,7 +130,7 @@ export class Interceptor {
   /** The file is read for each request. */
   replyWithFile(status: number, path: string, given?: ReplyHeaders): Scope {
     checkStatus(status);
-    const [headers, { sendsLength }] = [this.withDate(given), this.home.registry.shared];
+    const [headers, { sendsLength }] = [this.withDate(given), this.context.registry.settings];
     return this.replyWith(() => fileFrom(path, status, headers, sendsLength));
   }
 
@@ -142,7 +142,7 @@ export class Interceptor {
 
   /** Passes the request on to the stub's `target`. */
   passthrough(): Scope {
-    needTarget('passthrough()', this.home.target);
+    needTarget('passthrough()', this.context.target);
     return this.add({ kind: 'passthrough' });
   }
 
@@ -153,17 +153,17 @@ export class Interceptor {
   }
 
   private withDate(headers: ReplyHeaders | undefined): HeaderList {
-    const { date } = this.home.registry.shared;
+    const { date } = this.context.registry.settings;
     return date ? [...listHeaders(headers), ['Date', date.toUTCString()]] : listHeaders(headers);
   }
 
   private replyWith(content: Content | ((request: StubRequest) => Promise<Content>)): Scope {
-    return this.add({ kind: 'reply', content, sendsLength: this.home.registry.shared.sendsLength });
+    return this.add({ kind: 'reply', content, sendsLength: this.context.registry.settings.sendsLength });
   }
 
   private add(answer: Answer): Scope {
     this.entry = { ...this.plan, interceptor: this, expectation: this.expectation, answer, uses: 0 };
-    this.home.registry.active.add(this.entry);
-    return this.home.scope;
+    this.context.registry.active.add(this.entry);
+    return this.context.scope;
   }
 }

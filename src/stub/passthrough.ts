@@ -7,7 +7,7 @@ import { badGateway, breakOff, copyHead } from '../gateway/answer';
 import type { HostTest } from '../support/hosts';
 import { isAboutConnection, pairsOf, pathAt } from '../gateway/target';
 import { callDirectly } from './direct';
-import type { Take } from './fixture';
+import type { Recorder } from './fixture';
 import type { StubRequest } from './request';
 
 export interface RealServer {
@@ -38,12 +38,12 @@ function headersFor(
   return pairs.flat();
 }
 
-/** `beforeBody` is awaited between the answer's head and its body. `take` is told what the real server said. */
+/** `beforeBody` is awaited between the answer's head and its body. `recorder` is told what the real server said. */
 export async function passThrough(
   exchange: Exchange,
   request: StubRequest,
   server: RealServer,
-  take: Take | undefined,
+  recorder: Recorder | undefined,
   beforeBody: () => Promise<void>,
 ): Promise<void> {
   const { req, res } = exchange;
@@ -65,13 +65,13 @@ export async function passThrough(
     res.flushHeaders();
     await beforeBody();
     const chunks: Buffer[] = [];
-    const note = (): void => take?.keep(answer, Buffer.concat(chunks));
-    if (take) answer.on('data', (chunk: Buffer) => chunks.push(chunk)).on('end', note);
+    const note = (): void => recorder?.keep(answer, Buffer.concat(chunks));
+    if (recorder) answer.on('data', (chunk: Buffer) => chunks.push(chunk)).on('end', note);
     answer.pipe(res);
     await ending;
   } catch (error) {
     if (exchange.gone) return;
-    take?.fail(error);
+    recorder?.fail(error);
     if (res.headersSent) breakOff(exchange);
     else badGateway(exchange, server.url, error);
   }

@@ -29,7 +29,7 @@ export interface Entry {
 }
 
 /** What a scope says for all its stubs. */
-export interface Shared extends Conditions {
+export interface ScopeSettings extends Conditions {
   persists: boolean;
   replyHeaders: HeaderList;
   sendsLength: boolean;
@@ -57,7 +57,7 @@ export function describeMisses(misses: Miss[]): string[] {
 /** Emits `change` when the stubs may have become done, or have failed. */
 export class Registry extends EventEmitter<{ change: [] }> {
   active = new Set<Entry>();
-  shared: Shared;
+  settings: ScopeSettings;
   /** What users' functions threw, the earliest first. */
   failures: Error[] = [];
   /** The latest requests that matched nothing, each with its closest stubs. */
@@ -67,7 +67,7 @@ export class Registry extends EventEmitter<{ change: [] }> {
   constructor(readonly options: MatchOptions) {
     super();
     this.setMaxListeners(0);
-    this.shared = this.freshShared();
+    this.settings = this.freshSettings();
   }
 
   get pending(): Entry[] {
@@ -75,10 +75,10 @@ export class Registry extends EventEmitter<{ change: [] }> {
   }
 
   /** The first stub that matches, which is used up in the same breath; or else the misses, closest first. */
-  take(request: StubRequest): Entry | Miss[] {
+  match(request: StubRequest): Entry | Miss[] {
     const tried: [Entry, Difference, Iterable<Difference>][] = [];
     for (const entry of this.active) {
-      const rest = differences(entry.expectation, this.shared, request);
+      const rest = differences(entry.expectation, this.settings, request);
       const first = rest.next();
       if (first.done) return this.use(entry);
       tried.push([entry, first.value, rest]);
@@ -87,7 +87,7 @@ export class Registry extends EventEmitter<{ change: [] }> {
       ...tried.map(([entry, first, rest]) => ({ entry, found: [first, ...rest] })),
       ...this.used.map((entry) => ({
         entry,
-        found: [USED_UP, ...differences(entry.expectation, this.shared, request, true)],
+        found: [USED_UP, ...differences(entry.expectation, this.settings, request, true)],
       })),
     ];
     const distance = (found: Difference[]): number => found.reduce((sum, { weight }) => sum + weight, 0);
@@ -118,12 +118,12 @@ export class Registry extends EventEmitter<{ change: [] }> {
   }
 
   clear(): void {
-    Object.assign(this, { active: new Set(), shared: this.freshShared(), failures: [], unmatched: [], used: [] });
+    Object.assign(this, { active: new Set(), settings: this.freshSettings(), failures: [], unmatched: [], used: [] });
     this.emit('change');
   }
 
   private persists(entry: Entry): boolean {
-    return entry.persists || this.shared.persists;
+    return entry.persists || this.settings.persists;
   }
 
   private use(entry: Entry): Entry {
@@ -135,7 +135,7 @@ export class Registry extends EventEmitter<{ change: [] }> {
     return entry;
   }
 
-  private freshShared(): Shared {
+  private freshSettings(): ScopeSettings {
     return { ...conditionsOf(this.options), persists: false, replyHeaders: [], sendsLength: false, date: undefined };
   }
 }

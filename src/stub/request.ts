@@ -65,9 +65,9 @@ export class StubRequest {
   }
 }
 
-export type Reading = StubRequest | 'too large' | 'cut off';
+export type ReadResult = StubRequest | 'too large' | 'cut off';
 
-function unzip(req: IncomingMessage, bytes: Buffer, limit: number): Reading {
+function unzip(req: IncomingMessage, bytes: Buffer, limit: number): ReadResult {
   const decode = DECODERS.get(req.headers['content-encoding']?.toLowerCase() ?? '');
   try {
     return new StubRequest(req, bytes, decode?.(bytes, { maxOutputLength: limit }) ?? bytes);
@@ -80,7 +80,7 @@ function unzip(req: IncomingMessage, bytes: Buffer, limit: number): Reading {
 }
 
 /** Calls `done` once. */
-export function readRequest(req: IncomingMessage, maxBodySize: number, done: (reading: Reading) => void): void {
+export function readRequest(req: IncomingMessage, maxBodySize: number, done: (result: ReadResult) => void): void {
   if (!hasBody(req)) return done(new StubRequest(req, NO_BYTES, NO_BYTES));
   // Its hex has to fit in a string.
   const limit = Math.min(maxBodySize, constants.MAX_STRING_LENGTH / 2);
@@ -89,9 +89,9 @@ export function readRequest(req: IncomingMessage, maxBodySize: number, done: (re
 
   const chunks: Buffer[] = [];
   let size = 0;
-  const finish = (reading: Reading): void => {
+  const finish = (result: ReadResult): void => {
     req.off('data', onData).off('end', onEnd).off('close', onClose);
-    done(reading);
+    done(result);
   };
   const onData = (chunk: Buffer): void =>
     void ((size += chunk.length) > limit ? finish('too large') : chunks.push(chunk));

@@ -5,7 +5,7 @@ import { isDate } from 'node:util/types';
 import { aDuration, checkOptions } from '../support/checks';
 import { Alarm } from '../support/clock';
 import { show } from '../support/text';
-import { checkFlag, type Home, Interceptor } from './interceptor';
+import { checkFlag, type InterceptorContext, Interceptor } from './interceptor';
 import { addHeader, createExpectation, createFilter } from './match/expectation';
 import { type Entry, nameOf, type Registry } from './registry';
 import { listHeaders } from './reply/headers';
@@ -34,7 +34,7 @@ export class Scope extends EventEmitter<Events> {
   readonly head = this.verb('HEAD');
   readonly options = this.verb('OPTIONS');
   readonly merge = this.verb('MERGE');
-  private readonly home: Home;
+  private readonly context: InterceptorContext;
 
   constructor(
     private readonly registry: Registry,
@@ -42,13 +42,13 @@ export class Scope extends EventEmitter<Events> {
     private readonly origin: () => string,
   ) {
     super();
-    this.home = { scope: this, registry, target };
+    this.context = { scope: this, registry, target };
   }
 
   intercept(path: PathMatcher, method: string, body?: BodyMatcher, options: MatchOptions = {}): Interceptor {
     const expectation = createExpectation(path, method, body, options);
     return new Interceptor(
-      this.home,
+      this.context,
       expectation,
       options.encodedQueryParams ?? this.registry.options.encodedQueryParams ?? false,
     );
@@ -56,43 +56,43 @@ export class Scope extends EventEmitter<Events> {
 
   /** Every stub asks for this header. */
   matchHeader(name: string, matcher: HeaderMatcher): this {
-    addHeader(this.registry.shared, name, matcher);
+    addHeader(this.registry.settings, name, matcher);
     return this;
   }
 
   /** Rewrites a request's path before any stub looks at it. */
   filteringPath(filter: RegExp | Filter, replacement?: string): this {
-    this.registry.shared.filterPath = createFilter('path', filter, replacement);
+    this.registry.settings.filterPath = createFilter('path', filter, replacement);
     return this;
   }
 
   /** Rewrites a request's body before any stub looks at it. */
   filteringRequestBody(filter: RegExp | Filter, replacement?: string): this {
-    this.registry.shared.filterBody = createFilter('request body', filter, replacement);
+    this.registry.settings.filterBody = createFilter('request body', filter, replacement);
     return this;
   }
 
   defaultReplyHeaders(headers: ReplyHeaders): this {
-    this.registry.shared.replyHeaders = listHeaders(headers);
+    this.registry.settings.replyHeaders = listHeaders(headers);
     return this;
   }
 
   /** The stubs that follow send `Content-Length`, and not chunks. */
   replyContentLength(): this {
-    this.registry.shared.sendsLength = true;
+    this.registry.settings.sendsLength = true;
     return this;
   }
 
   /** The stubs that follow send `Date`. */
   replyDate(date = new Date()): this {
     if (!isDate(date)) throw new TypeError(`replyDate takes a Date, not ${show(date)}`);
-    this.registry.shared.date = date;
+    this.registry.settings.date = date;
     return this;
   }
 
   /** No stub of this server is used up, whether it was written before this call or after. */
   persist(flag = true): this {
-    this.registry.shared.persists = checkFlag(flag);
+    this.registry.settings.persists = checkFlag(flag);
     return this;
   }
 

@@ -8,7 +8,7 @@ import { isLoopback, originOf, urlHost } from '../support/hosts';
 import { listen, type Listener, PATIENT_SERVER } from '../gateway/listener';
 import { callSafely } from '../support/log';
 import { withoutControls } from '../support/text';
-import { Desk } from './desk';
+import { RequestHandler } from './request-handler';
 import { Fixture } from './fixture';
 import { define, type Definition, parseDefinitions } from './fixture/definition';
 import { readDefinitions } from './fixture/file';
@@ -40,11 +40,11 @@ export class Stub extends EventEmitter<Events> {
   private readonly settings: Settings;
   private readonly registry: Registry;
   private readonly fixture: Fixture;
-  private readonly desk: Desk;
+  private readonly handler: RequestHandler;
   private unmatched: Unmatched | undefined;
   private running: { listener: Listener; undivert: (() => void) | undefined } | undefined;
   private lastUrl: string | undefined;
-  private turns: Promise<unknown> = Promise.resolve();
+  private queue: Promise<unknown> = Promise.resolve();
 
   constructor(options: StubOptions = {}) {
     super();
@@ -67,7 +67,7 @@ export class Stub extends EventEmitter<Events> {
     const fixture = (this.fixture = new Fixture(this.options, scope));
     const trusts = this.settings.forward ?? ((url: URL) => monkey?.forward === undefined && isLoopback(url));
     const logger = (): ((line: string) => void) | undefined => (this.debug ? (line) => this.log(line) : undefined);
-    this.desk = new Desk({
+    this.handler = new RequestHandler({
       ...{ registry, scope, fixture, maxBodySize, logger },
       server: target === undefined ? undefined : { url: new URL(target), trusts },
       onNoMatch: (request, misses) => {
@@ -104,26 +104,26 @@ export class Stub extends EventEmitter<Events> {
 
   /** The latest requests, up to 1000 and up to 64 MiB of bodies. */
   get requests(): readonly StubRequest[] {
-    return this.desk.requests.entries;
+    return this.handler.requests.entries;
   }
 
   start(): Promise<void>;
   start(done: Callback): void;
   start(done?: Callback): Promise<void> | void {
-    return this.inTurn(() => this.open(), done);
+    return this.enqueue(() => this.open(), done);
   }
 
   /** Ends the requests in flight, and saves a recording. */
   stop(): Promise<void>;
   stop(done: Callback): void;
   stop(done?: Callback): Promise<void> | void {
-    return this.inTurn(() => this.close(), done);
+    return this.enqueue(() => this.close(), done);
   }
 
   /** Forgets every stub, setting of `stub`, request and failure. A request that waits in a delay is ended. */
   reset(): void {
-    this.desk.dismiss();
-    this.desk.requests.clear();
+    this.handler.abortPending();
+    this.handler.requests.clear();
     this.registry.clear();
   }
 
@@ -137,9 +137,9 @@ export class Stub extends EventEmitter<Events> {
     return define(this.stub, readDefinitions(path), this.options);
   }
 
-  private inTurn(action: () => Promise<void>, done: Callback | undefined): Promise<void> | void {
-    const result = this.turns.then(action);
-    this.turns = result.catch(() => undefined);
+  private enqueue(action: () => Promise<void>, done: Callback | undefined): Promise<void> | void {
+    const result = this.queue.then(action);
+    this.queue = result.catch(() => undefined);
     if (typeof done !== 'function') return result;
     result.then(() => done(), done);
   }
@@ -151,9 +151,9 @@ export class Stub extends EventEmitter<Events> {
     this.fixture.open();
     const monkey = createMiddleware(this.settings);
     const server = http.createServer(PATIENT_SERVER, (req, res) => {
-      const { era } = this.desk;
+      const { generation } = this.handler;
       if (this.listenerCount('arrival') > 0) callSafely('an arrival listener', () => this.emit('arrival', req, res));
-      monkey(req, res, () => this.desk.receive(new Exchange(req, res), era));
+      monkey(req, res, () => this.handler.receive(new Exchange(req, res), generation));
     });
     const listener = await listen('the stub', server, port, host);
     try {
@@ -173,7 +173,7 @@ export class Stub extends EventEmitter<Events> {
     this.running = undefined;
     this.log('Stopping');
     undivert?.();
-    this.desk.dismiss();
+    this.handler.abortPending();
     await listener.close();
     this.log('Stopped');
     await this.fixture.save();

@@ -10,12 +10,12 @@ import { passThrough, type RealServer } from './passthrough';
 import { describeMisses, type Entry, type Miss, type Registry } from './registry';
 import { isStream } from './reply/answer';
 import { sendStream, writeHead } from './reply/send';
-import { readRequest, type Reading, type StubRequest } from './request';
+import { readRequest, type ReadResult, type StubRequest } from './request';
 import { RequestLog } from './request-log';
 import type { Scope } from './scope';
 import { answerUnmatched } from './unmatched';
 
-export interface Office {
+export interface HandlerOptions {
   registry: Registry;
   scope: Scope;
   fixture: Fixture;
@@ -27,38 +27,38 @@ export interface Office {
   onNoMatch(request: StubRequest, misses: Miss[]): Unmatched;
 }
 
-export class Desk {
+export class RequestHandler {
   readonly requests = new RequestLog();
   /** Counts resets and stops. A request that came before the last one has no claim on today's stubs. */
-  era = 0;
+  generation = 0;
   private readonly delayed = new Set<Exchange>();
 
-  constructor(private readonly office: Office) {}
+  constructor(private readonly options: HandlerOptions) {}
 
-  /** `era` is that of the request's arrival: a rule or a scenario may have held it since. */
-  receive(exchange: Exchange, era: number): void {
-    readRequest(exchange.req, this.office.maxBodySize, (reading) => {
-      if (era !== this.era || reading === 'cut off') exchange.req.socket.destroy();
-      else this.serve(exchange, reading).catch((error) => this.fail(exchange, era, error));
+  /** `generation` is that of the request's arrival: a rule or a scenario may have held it since. */
+  receive(exchange: Exchange, generation: number): void {
+    readRequest(exchange.req, this.options.maxBodySize, (result) => {
+      if (generation !== this.generation || result === 'cut off') exchange.req.socket.destroy();
+      else this.serve(exchange, result).catch((error) => this.fail(exchange, generation, error));
       if (visitOf(exchange.req)?.joined) onClosed(exchange.req, exchange.res, () => exchange.abandon());
     });
   }
 
   /** Ends the requests that wait in a stub's delay, and with them their timers. */
-  dismiss(): void {
-    this.era++;
+  abortPending(): void {
+    this.generation++;
     for (const { req } of this.delayed) req.socket.destroy();
   }
 
-  private async serve(exchange: Exchange, request: Exclude<Reading, 'cut off'>): Promise<void> {
-    const { registry, scope, maxBodySize } = this.office;
-    const log = this.office.logger();
+  private async serve(exchange: Exchange, request: Exclude<ReadResult, 'cut off'>): Promise<void> {
+    const { registry, scope, maxBodySize } = this.options;
+    const log = this.options.logger();
     if (request === 'too large') {
       this.logAnswer(exchange);
       return sendError(exchange, 413, `the request body has more than this stub's maxBodySize of ${maxBodySize} bytes`);
     }
     this.requests.add(request);
-    const found = registry.take(request);
+    const found = registry.match(request);
     if (Array.isArray(found)) {
       log?.(`${request.method} ${request.path} (not stubbed)`);
       if (log) for (const line of describeMisses(found)) log(`  ${line}`);
@@ -67,24 +67,28 @@ export class Desk {
     request.matched = true;
     this.logAnswer(exchange);
     scope.emit('request', request, found.interceptor, request.body);
-    await this.play(exchange, request, found);
+    await this.reply(exchange, request, found);
     if (exchange.res.writableEnded) scope.emit('replied', request, found.interceptor);
   }
 
   private serveUnmatched(exchange: Exchange, request: StubRequest, misses: Miss[]): Promise<void> {
-    const { registry, fixture } = this.office;
+    const { registry, fixture } = this.options;
     registry.noteUnmatched(request, misses);
-    const how = this.office.onNoMatch(request, misses);
+    const how = this.options.onNoMatch(request, misses);
     if (fixture.passesOn || how === 'passthrough') return this.passOn(exchange, request, 0);
     return answerUnmatched(exchange, how, request.bytes, misses);
   }
 
-  private async play(exchange: Exchange, request: StubRequest, { answer, headDelay, bodyDelay }: Entry): Promise<void> {
+  private async reply(
+    exchange: Exchange,
+    request: StubRequest,
+    { answer, headDelay, bodyDelay }: Entry,
+  ): Promise<void> {
     if (answer.kind === 'reset') {
       await this.wait(exchange, headDelay + bodyDelay);
       return exchange.withSocket(() => exchange.reset());
     }
-    const defaults = this.office.registry.shared.replyHeaders;
+    const defaults = this.options.registry.settings.replyHeaders;
     if (headDelay > 0) await this.wait(exchange, headDelay);
     if (headDelay > 0 && exchange.gone) return;
     if (answer.kind === 'passthrough') return this.passOn(exchange, request, bodyDelay);
@@ -100,11 +104,11 @@ export class Desk {
   }
 
   private async passOn(exchange: Exchange, request: StubRequest, bodyDelay: number): Promise<void> {
-    const { server, fixture } = this.office;
+    const { server, fixture } = this.options;
     if (!server || fixture.mode === 'lockdown')
       return sendError(exchange, 502, "mode: 'lockdown' lets no request through to the target");
-    const take = visitOf(exchange.req)?.struck ? undefined : fixture.beginTake(request);
-    await passThrough(exchange, request, server, take, () => this.wait(exchange, bodyDelay));
+    const recorder = visitOf(exchange.req)?.struck ? undefined : fixture.recorderFor(request);
+    await passThrough(exchange, request, server, recorder, () => this.wait(exchange, bodyDelay));
   }
 
   private async wait(exchange: Exchange, ms: number): Promise<void> {
@@ -114,7 +118,7 @@ export class Desk {
   }
 
   private logAnswer({ req, res }: Exchange): void {
-    const log = this.office.logger();
+    const log = this.options.logger();
     if (log)
       onClosed(req, res, () =>
         log(`${req.method} ${req.url} (${res.headersSent ? `HTTP ${res.statusCode}` : 'no answer'})`),
@@ -122,10 +126,10 @@ export class Desk {
   }
 
   /** One of the user's functions has thrown. */
-  private fail(exchange: Exchange, era: number, cause: unknown): void {
+  private fail(exchange: Exchange, generation: number, cause: unknown): void {
     const { req, res } = exchange;
     const message = `the stub failed on ${req.method} ${shorten(req.url ?? '')}: ${messageOf(cause)}`;
-    if (era === this.era) this.office.registry.noteFailure(new Error(message, { cause }));
+    if (generation === this.generation) this.options.registry.noteFailure(new Error(message, { cause }));
     if (res.writableEnded) return;
     if (res.headersSent) return breakOff(exchange);
     res.statusMessage = '';
