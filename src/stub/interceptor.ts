@@ -1,17 +1,16 @@
 // One stub while it is being written: nock's interceptor. A reply puts it on the server.
 import { show } from '../support/text';
 import { addHeader, createFilter, type Expectation, setQuery } from './match/expectation';
-import { needTarget } from './options';
+import { needTarget } from './need-target';
 import type { Entry, Registry } from './registry';
 import { type Answer, bodyFrom, checkStatus, type Content, contentOf, fileFrom, wholeFrom } from './reply/answer';
 import { type HeaderList, listHeaders } from './reply/headers';
 import type { StubRequest } from './request';
-import type { Scope } from './scope';
 import type { Filter, HeaderMatcher, QueryMatcher, ReplyBody, ReplyFunction, ReplyHeaders, WholeReply } from './types';
 
-export interface InterceptorContext {
+export interface InterceptorContext<Scope> {
   scope: Scope;
-  registry: Registry;
+  registry: Registry<InterceptorOf<Scope>>;
   target: string | undefined;
 }
 
@@ -27,12 +26,13 @@ function checkDelay(ms: unknown): number {
   return ms;
 }
 
-export class Interceptor {
+/** `Scope` is what a reply returns, so that calls chain. */
+export class InterceptorOf<Scope> {
   private readonly plan = { times: 1, persists: false, isOptional: false, headDelay: 0, bodyDelay: 0 };
-  private entry: Entry | undefined;
+  private entry: Entry<InterceptorOf<Scope>> | undefined;
 
   constructor(
-    private readonly context: InterceptorContext,
+    private readonly context: InterceptorContext<Scope>,
     private readonly expectation: Expectation,
     private readonly isQueryEncoded: boolean,
   ) {}
@@ -146,7 +146,7 @@ export class Interceptor {
     return this.add({ kind: 'passthrough' });
   }
 
-  private set(change: Partial<Interceptor['plan']>): this {
+  private set(change: Partial<InterceptorOf<Scope>['plan']>): this {
     Object.assign(this.plan, change);
     Object.assign(this.entry ?? {}, change);
     return this;

@@ -15,7 +15,8 @@ import { parseHttpUrl } from '../support/hosts';
 import { aTarget } from '../gateway/target';
 import type { Definition } from './fixture/definition';
 import { MATCH_CHECKS } from './match/expectation';
-import type { Miss } from './registry';
+import { needTarget } from './need-target';
+import type { Miss } from './scope';
 import type { MatchOptions } from './types';
 
 const MODES = ['wild', 'dryrun', 'record', 'update', 'lockdown'] as const;
@@ -83,10 +84,6 @@ const CHECKS: Record<keyof StubOptions, Check> = {
   monkey: [`an object with some of ${Object.keys(MONKEY_CHECKS).join(', ')}`, isRecord],
   ...MATCH_CHECKS,
 };
-
-export function needTarget(what: string, target: unknown): void {
-  if (target === undefined) throw new TypeError(`Stub: ${what} needs the target option, which names the real server`);
-}
 
 export function checkDefault(value: unknown, target: string | undefined): void {
   checkOptions('Stub', { default: value }, { default: aDefault });

@@ -1,7 +1,6 @@
 // The stubs of one server: which are left, which takes a request, and what has gone wrong.
 import { EventEmitter } from 'node:events';
 import { shorten, withoutControls } from '../support/text';
-import type { Interceptor } from './interceptor';
 import { type Difference, differences } from './match';
 import { type Conditions, conditionsOf, type Expectation } from './match/expectation';
 import type { HeaderList } from './reply/headers';
@@ -14,9 +13,9 @@ const MOST_NOTES = 10;
 const MOST_MISSES_SHOWN = 3;
 const USED_UP: Difference = { weight: 0, reason: () => 'it is used up' };
 
-/** One stub. */
-export interface Entry {
-  interceptor: Interceptor;
+/** One stub. `Handle` is what its user holds of it. */
+export interface Entry<Handle = unknown> {
+  interceptor: Handle;
   expectation: Expectation;
   answer: Answer;
   times: number;
@@ -37,10 +36,10 @@ export interface ScopeSettings extends Conditions {
 }
 
 /** Why a stub did not take a request. */
-export interface Miss {
+export interface Mismatch<Handle = unknown> {
   /** Its method and path. */
   stub: string;
-  interceptor: Interceptor;
+  interceptor: Handle;
   reasons: string[];
 }
 
@@ -48,21 +47,21 @@ export function nameOf({ expectation: { method, path } }: Entry, origin = ''): s
   return `${method} ${origin}${origin && typeof path !== 'string' ? '/' : ''}${shorten(String(path))}`;
 }
 
-export function describeMisses(misses: Miss[]): string[] {
+export function describeMisses(misses: Mismatch[]): string[] {
   return misses
     .slice(0, MOST_MISSES_SHOWN)
     .map(({ stub, reasons }) => withoutControls(`${stub}: ${reasons.join('; ')}`));
 }
 
 /** Emits `change` when the stubs may have become done, or have failed. */
-export class Registry extends EventEmitter<{ change: [] }> {
-  active = new Set<Entry>();
+export class Registry<Handle> extends EventEmitter<{ change: [] }> {
+  active = new Set<Entry<Handle>>();
   settings: ScopeSettings;
   /** What users' functions threw, the earliest first. */
   failures: Error[] = [];
   /** The latest requests that matched nothing, each with its closest stubs. */
   unmatched: string[] = [];
-  private used: Entry[] = [];
+  private used: Entry<Handle>[] = [];
 
   constructor(readonly options: MatchOptions) {
     super();
@@ -75,8 +74,8 @@ export class Registry extends EventEmitter<{ change: [] }> {
   }
 
   /** The first stub that matches, which is used up in the same breath; or else the misses, closest first. */
-  match(request: StubRequest): Entry | Miss[] {
-    const tried: [Entry, Difference, Iterable<Difference>][] = [];
+  match(request: StubRequest): Entry<Handle> | Mismatch<Handle>[] {
+    const tried: [Entry<Handle>, Difference, Iterable<Difference>][] = [];
     for (const entry of this.active) {
       const rest = differences(entry.expectation, this.settings, request);
       const first = rest.next();
@@ -100,7 +99,7 @@ export class Registry extends EventEmitter<{ change: [] }> {
       }));
   }
 
-  noteUnmatched({ method, path }: StubRequest, misses: Miss[]): void {
+  noteUnmatched({ method, path }: StubRequest, misses: Mismatch[]): void {
     const lines = [shorten(`${method} ${path}`), ...describeMisses(misses).map((line) => `  ${line}`)];
     this.unmatched = [...this.unmatched, lines.join('\n')].slice(-MOST_NOTES);
   }
@@ -110,7 +109,7 @@ export class Registry extends EventEmitter<{ change: [] }> {
     this.emit('change');
   }
 
-  remove(interceptor: Interceptor): boolean {
+  remove(interceptor: Handle): boolean {
     const entry = [...this.active].find((one) => one.interceptor === interceptor);
     const isRemoved = entry !== undefined && this.active.delete(entry);
     this.emit('change');
@@ -126,7 +125,7 @@ export class Registry extends EventEmitter<{ change: [] }> {
     return entry.persists || this.settings.persists;
   }
 
-  private use(entry: Entry): Entry {
+  private use(entry: Entry<Handle>): Entry<Handle> {
     if (++entry.uses >= entry.times && !this.persists(entry)) {
       this.active.delete(entry);
       if (this.used.push(entry) > MOST_USED) this.used.shift();

@@ -7,16 +7,16 @@ import { messageOf, shorten } from '../support/text';
 import type { Fixture } from './fixture';
 import type { Unmatched } from './options';
 import { passThrough, type RealServer } from './passthrough';
-import { describeMisses, type Entry, type Miss, type Registry } from './registry';
+import { describeMisses, type Entry, type Registry } from './registry';
 import { isStream } from './reply/answer';
 import { sendStream, writeHead } from './reply/send';
 import { readRequest, type ReadResult, type StubRequest } from './request';
 import { RequestLog } from './request-log';
-import type { Scope } from './scope';
+import type { Interceptor, Miss, Scope } from './scope';
 import { answerUnmatched } from './unmatched';
 
 export interface HandlerOptions {
-  registry: Registry;
+  registry: Registry<Interceptor>;
   scope: Scope;
   fixture: Fixture;
   server: RealServer | undefined;

@@ -5,12 +5,15 @@ import { isDate } from 'node:util/types';
 import { aDuration, checkOptions } from '../support/checks';
 import { Alarm } from '../support/clock';
 import { show } from '../support/text';
-import { checkFlag, type InterceptorContext, Interceptor } from './interceptor';
+import { checkFlag, type InterceptorContext, InterceptorOf } from './interceptor';
 import { addHeader, createExpectation, createFilter } from './match/expectation';
-import { type Entry, nameOf, type Registry } from './registry';
+import { type Entry, type Mismatch, nameOf, type Registry } from './registry';
 import { listHeaders } from './reply/headers';
 import type { StubRequest } from './request';
 import type { BodyMatcher, Filter, HeaderMatcher, MatchOptions, PathMatcher, ReplyHeaders } from './types';
+
+export type Interceptor = InterceptorOf<Scope>;
+export type Miss = Mismatch<Interceptor>;
 
 type Verb = (path: PathMatcher, body?: BodyMatcher, options?: MatchOptions) => Interceptor;
 
@@ -34,10 +37,10 @@ export class Scope extends EventEmitter<Events> {
   readonly head = this.verb('HEAD');
   readonly options = this.verb('OPTIONS');
   readonly merge = this.verb('MERGE');
-  private readonly context: InterceptorContext;
+  private readonly context: InterceptorContext<Scope>;
 
   constructor(
-    private readonly registry: Registry,
+    private readonly registry: Registry<Interceptor>,
     target: string | undefined,
     private readonly origin: () => string,
   ) {
@@ -47,7 +50,7 @@ export class Scope extends EventEmitter<Events> {
 
   intercept(path: PathMatcher, method: string, body?: BodyMatcher, options: MatchOptions = {}): Interceptor {
     const expectation = createExpectation(path, method, body, options);
-    return new Interceptor(
+    return new InterceptorOf(
       this.context,
       expectation,
       options.encodedQueryParams ?? this.registry.options.encodedQueryParams ?? false,

@@ -13,11 +13,10 @@ import { Fixture } from './fixture';
 import { define, type Definition, parseDefinitions } from './fixture/definition';
 import { readDefinitions } from './fixture/file';
 import { divert, type HostMatcher, limitNetConnect } from './intercept';
-import type { Interceptor } from './interceptor';
 import { checkDefault, checkStubOptions, type StubOptions, type Unmatched } from './options';
-import { type Miss, Registry } from './registry';
+import { Registry } from './registry';
 import type { StubRequest } from './request';
-import { Scope } from './scope';
+import { type Interceptor, type Miss, Scope } from './scope';
 
 type Callback = (error?: Error) => void;
 
@@ -38,7 +37,7 @@ export class Stub extends EventEmitter<Events> {
 
   private readonly options: StubOptions & { host: string };
   private readonly settings: Settings;
-  private readonly registry: Registry;
+  private readonly registry: Registry<Interceptor>;
   private readonly fixture: Fixture;
   private readonly handler: RequestHandler;
   private unmatched: Unmatched | undefined;
@@ -60,7 +59,7 @@ export class Stub extends EventEmitter<Events> {
     } = options;
     [this.options, this.port, this.debug, this.unmatched] = [{ ...options, host }, port, debug, options.default];
     this.settings = resolveOptions('Stub: monkey', { ...monkey, enabled: monkey?.enabled ?? true });
-    const registry = (this.registry = new Registry(options));
+    const registry = (this.registry = new Registry<Interceptor>(options));
     const scope = (this.stub = new Scope(registry, target, () =>
       intercept ? originOf(new URL(intercept)) : `http://${urlHost(host)}:${this.port}`,
     ));

@@ -3,7 +3,7 @@ import { IncomingMessage } from 'node:http';
 import { Exchange } from '../faults/exchange';
 import { sendError } from '../middleware/refusal';
 import type { Unmatched } from './options';
-import type { Miss } from './registry';
+import type { Miss } from './scope';
 
 const MOST_MISSES = 5;
 
