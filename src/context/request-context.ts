@@ -4,6 +4,7 @@ import type { EventEmitter } from 'node:events';
 import type { MonkeyHeaders } from '../rules/types';
 import type { HostTest } from '../support/hosts';
 import { processWide } from '../support/process-wide';
+import type { QueryGate } from './operation';
 
 export interface RequestContext {
   headers: MonkeyHeaders;
@@ -11,6 +12,10 @@ export interface RequestContext {
   forward: HostTest | undefined;
   /** Set while the request takes part in a scenario. */
   checkpoint: ((name: string) => Promise<void>) | undefined;
+  /** Whether the request's service has the `stores` option. */
+  hasStores: boolean;
+  /** Set if a conductor or a rule has a say in the request's queries. */
+  queries: QueryGate | undefined;
 }
 
 type Storage = AsyncLocalStorage<RequestContext | undefined>;
@@ -24,6 +29,12 @@ function storage(): Storage {
 
 export function currentContext(): RequestContext | undefined {
   return storage().getStore();
+}
+
+/** The gate for a driver's query. With none, the driver must behave as if it had no hook. */
+export function driverGate(): QueryGate | undefined {
+  const context = currentContext();
+  return context?.hasStores ? context.queries : undefined;
 }
 
 export function runInContext<T>(context: RequestContext | undefined, action: () => T): T {

@@ -34,6 +34,8 @@ export function startVisit(req: IncomingMessage, headers: MonkeyHeaders): Visit 
     headers,
     forward: undefined,
     checkpoint: undefined,
+    hasStores: false,
+    queries: undefined,
     struck: undefined,
     joined: false,
     isBound: false,
