@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { Alarm, nextTurn } from '../support/clock';
-import type { Reply } from './fault';
+import { type Reply, withLength } from './reply';
 
 // Node tells a pipelined response nothing when its connection closes, so the socket is watched, by one listener.
 const watchers = new WeakMap<Socket, Set<() => void>>();
@@ -33,11 +33,6 @@ export function onClosed(req: IncomingMessage, res: ServerResponse, listener: ()
   queued?.add(once);
   res.on('close', once);
   return stop;
-}
-
-export function withLength({ status, headers, body }: Reply): Reply {
-  if (status === 204 || status === 304) return { status, headers, body: Buffer.alloc(0) };
-  return { status, headers: { ...headers, 'content-length': String(body.length) }, body };
 }
 
 /** One request and its response, with what faults need to do to them. */

@@ -1,12 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Directive } from '../rules/types';
 import type { Exchange } from './exchange';
-
-export interface Reply {
-  status: number;
-  headers: Record<string, string>;
-  body: Buffer;
-}
+import type { Reply } from './reply';
 
 /** The bytes of a response, as they go on the wire. */
 export interface Wire {

@@ -3,10 +3,11 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import type { Directive } from '../rules/types';
-import { type Exchange, withLength } from './exchange';
-import type { Fault, Reply, Wire } from './fault';
+import type { Exchange } from './exchange';
+import type { Fault, Wire } from './fault';
 import { headerIn, writeHead } from './head';
 import { throttle } from './rate';
+import { type Reply, withLength } from './reply';
 import { Tap } from './tap';
 
 export interface ResponsePlan {
