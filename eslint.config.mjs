@@ -1,5 +1,6 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
@@ -35,6 +36,20 @@ const importDirection = Object.entries(mayImport).map(([folder, allowed]) => {
   };
 });
 
+const extensions = ['.ts', '.cts', '.mts'];
+
+const noCycles = {
+  files: ['src/**'],
+  plugins: { 'import-x': importX },
+  settings: {
+    'import-x/extensions': extensions,
+    'import-x/resolver-next': [
+      createNodeResolver({ extensions, extensionAlias: { '.js': ['.ts'], '.cjs': ['.cts'] } }),
+    ],
+  },
+  rules: { 'import-x/no-cycle': ['error', { includeTypes: true, ignoreExternal: true }] },
+};
+
 export default defineConfig(
   { ignores: ['dist', 'build', 'coverage'] },
   js.configs.recommended,
@@ -64,5 +79,6 @@ export default defineConfig(
   },
   { files: ['**/*.{js,cjs,cts}', '__tests__/**'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   importDirection,
+  noCycles,
   { files: ['demo-services/**/*.ts'], rules: forbid('/(src|dist)(/|$)', 'The demo uses the public entries only.') },
 );
