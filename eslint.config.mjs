@@ -4,7 +4,7 @@ import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-const service = ['middleware', 'forwarding', 'context', 'link', 'faults', 'rules', 'support'];
+const service = ['middleware', 'forwarding', 'stores', 'context', 'link', 'faults', 'rules', 'support'];
 
 /** The folders of src/ that each folder may import from. */
 const mayImport = {
@@ -14,6 +14,7 @@ const mayImport = {
   gateway: service,
   middleware: service,
   forwarding: ['context', 'rules', 'support'],
+  stores: ['context', 'rules', 'support'],
   context: ['rules', 'support'],
   link: ['rules', 'support'],
   faults: ['rules', 'support'],

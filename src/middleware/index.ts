@@ -34,6 +34,11 @@ export type Middleware = (req: IncomingMessage, res: ServerResponse, next: () =>
 
 let hasWarned = false;
 
+function loadStores(): typeof import('../stores') {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- Only an app that asks for it pays for loading it.
+  return require('../stores') as typeof import('../stores');
+}
+
 export function createMiddleware(settings: Settings): Middleware {
   if (!settings.enabled) {
     return (req, _res, next) => {
@@ -42,12 +47,14 @@ export function createMiddleware(settings: Settings): Middleware {
     };
   }
   if (settings.forward) installHooks();
+  if (settings.stores) loadStores().hookStores(settings.stores);
   const picker = new Picker(settings);
   const slots = new Slots(settings.maxActive);
 
   function handle(req: IncomingMessage, res: ServerResponse, next: () => void, headers: MonkeyHeaders): void {
     const visit = visitOf(req) ?? startVisit(req, headers);
     visit.forward ??= settings.forward;
+    visit.hasStores ||= settings.stores !== undefined;
     req.monkeyHeaders = visit.headers;
     // Bound, not a closure: while the request is held, it keeps nothing else of this call alive.
     const handler = enter.bind(undefined, req, res, visit, next);

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { FaultName } from '../rules/fault-names';
 import { aRuleTable, parseRuleTable, type RuleTable } from '../rules/rule-list';
 import type { Rule } from '../rules/types';
-import { aBoolean, aCount, aDuration, aFunction, aSecret, aText, checkOptions } from '../support/checks';
+import { aBoolean, aCount, aDuration, aFunction, aSecret, aText, type Check, checkOptions } from '../support/checks';
 import { type Hosts, hostTest, type HostTest, someHosts } from '../support/hosts';
 import { createDebug, type Debug } from '../support/log';
 
@@ -30,6 +30,11 @@ export interface MonkeyOptions {
   service?: string;
   /** The hosts whose outgoing calls get the monkey headers by themselves. `true`: loopback. Default: `false`. */
   forward?: Hosts;
+  /**
+   * Makes queries into steps. `true`: those of every known driver in the process. A list adds clients or modules that
+   * cannot be found, as in a bundled app. Default: `false`.
+   */
+  stores?: boolean | readonly object[];
   /** Standing rules that need no header: `{ 'GET /api/*rest': '100-500/none' }`. Default: none. */
   faults?: RuleTable;
   /** A rule with a longer delay, in milliseconds, gets 400. Default: 600000. */
@@ -45,12 +50,19 @@ export interface MonkeyOptions {
 export interface Settings extends Pick<MonkeyOptions, 'secret' | 'service' | 'onFault'> {
   enabled: boolean;
   forward: HostTest | undefined;
+  /** `undefined`: no driver is touched. */
+  stores: readonly object[] | undefined;
   standing: Rule[];
   maxDelay: number;
   maxActive: number;
   conductors: HostTest;
   debug: Debug | undefined;
 }
+
+const someStores: Check = [
+  'true, false or a list of clients or modules',
+  (value) => typeof value === 'boolean' || (Array.isArray(value) && value.every((item) => Object(item) === item)),
+];
 
 export const MONKEY_CHECKS = {
   enabled: aBoolean,
@@ -69,7 +81,7 @@ export function isProduction(): boolean {
 }
 
 export function resolveOptions(caller: string, options: MonkeyOptions): Settings {
-  checkOptions(caller, options, MONKEY_CHECKS);
+  checkOptions(caller, options, { ...MONKEY_CHECKS, stores: someStores });
   const { enabled = !isProduction(), forward, faults = {}, maxDelay = 600_000, maxActive = 10_000 } = options;
   const standing = parseRuleTable(`${caller}: faults`, faults);
   const tooLong = standing.find((rule) => rule.directive.maxDelay > maxDelay);
@@ -79,6 +91,7 @@ export function resolveOptions(caller: string, options: MonkeyOptions): Settings
     ...options,
     enabled,
     forward: forward ? hostTest('forward', forward) : undefined,
+    stores: options.stores === true ? [] : options.stores || undefined,
     standing,
     maxDelay,
     maxActive,

@@ -9,7 +9,7 @@ import { aTarget } from '../gateway/target';
 import { ProxiedRequest, responseFor } from './upgrade';
 import { Upstream } from './upstream';
 
-export interface ProxyOptions extends MonkeyOptions {
+export interface ProxyOptions extends Omit<MonkeyOptions, 'stores'> {
   /** The service behind the proxy. It may have a base path. */
   target: string;
   /** Default: any free port. */

@@ -1,0 +1,6 @@
+import type { Driver } from './driver';
+
+/** Every known driver. */
+export const DRIVERS: Driver[] = [
+  // One row for each.
+];
