@@ -72,10 +72,3 @@ export function fetchHopByHop(send: Fetch): Fetch {
     return url ? follow(send, request ?? url, init ?? {}, forwarding) : send(input, init);
   };
 }
-
-export function hookFetch(original: Fetch): Fetch {
-  const forward = fetchHopByHop(original);
-  return function fetch(input, init) {
-    return currentForwarding() ? forward(input, init) : original(input, init);
-  };
-}

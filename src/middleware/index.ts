@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Exchange } from '../faults/exchange';
 import { currentContext, runInContext } from '../context/request-context';
-import { installHooks } from '../forwarding/hooks';
+import { installHooks, renewHooks } from '../forwarding/hooks';
 import { pickMonkeyHeaders } from '../rules/headers';
 import type { MonkeyHeaders, Rule } from '../rules/types';
 import { warn } from '../support/log';
@@ -54,6 +54,7 @@ export function createMiddleware(settings: Settings): Middleware {
   function handle(req: IncomingMessage, res: ServerResponse, next: () => void, headers: MonkeyHeaders): void {
     const visit = visitOf(req) ?? startVisit(req, headers);
     visit.forward ??= settings.forward;
+    if (settings.forward) renewHooks();
     visit.hasStores ||= settings.stores !== undefined;
     req.monkeyHeaders = visit.headers;
     // Bound, not a closure: while the request is held, it keeps nothing else of this call alive.

@@ -1,5 +1,6 @@
 import http from 'node:http';
 import https from 'node:https';
+import { bypassHooks } from '../forwarding/routes';
 import { portOf, socketHost } from '../support/hosts';
 import { tlsOptions } from '../gateway/target';
 
@@ -17,5 +18,5 @@ export function callDirectly(origin: URL, method: string, path: string, headers:
     headers,
     agent,
   };
-  return new ClientRequest(Object.assign(options, { _defaultAgent: agent }));
+  return bypassHooks(() => new ClientRequest(Object.assign(options, { _defaultAgent: agent })));
 }

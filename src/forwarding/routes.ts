@@ -1,0 +1,92 @@
+// Which of this process's calls go to another server than they name, and which go nowhere.
+import net from 'node:net';
+import tls from 'node:tls';
+import { portOf, socketHost } from '../support/hosts';
+import { processWide } from '../support/process-wide';
+
+export interface Diversion {
+  to: URL;
+  /** For each of the clients' own agents, the one that holds its connections to `to`. */
+  agents: WeakMap<object, object>;
+  sockets: WeakSet<object>;
+}
+
+/** Returns the error for a call that must not be made. */
+export type Refuser = (url: URL) => Error | undefined;
+
+interface Routes {
+  diversions: Map<string, Diversion>;
+  refusers: Set<Refuser>;
+  refusals: WeakSet<object>;
+  /** Set while a call is made that no hook may touch. */
+  isBypassed: boolean;
+}
+
+export function routes(): Routes {
+  return processWide<Routes>('routes', () => ({
+    diversions: new Map(),
+    refusers: new Set(),
+    refusals: new WeakSet(),
+    isBypassed: false,
+  }));
+}
+
+export function hasRoutes(): boolean {
+  const { diversions, refusers, isBypassed } = routes();
+  return !isBypassed && diversions.size + refusers.size > 0;
+}
+
+export type Route = Diversion | { error: Error };
+
+/** `undefined`: the call goes its own way. */
+export function routeOf(url: URL | undefined): Route | undefined {
+  if (!url || !hasRoutes()) return undefined;
+  const { diversions, refusers, refusals } = routes();
+  const diversion = diversions.get(url.origin);
+  if (diversion) return diversion;
+  for (const refuser of refusers) {
+    const error = refuser(url);
+    if (!error) continue;
+    refusals.add(error);
+    return { error };
+  }
+  return undefined;
+}
+
+/** The `http` or `https` call that `action` makes is not diverted, not refused, and gets no headers. */
+export function bypassHooks<T>(action: () => T): T {
+  const state = routes();
+  const before = state.isBypassed;
+  state.isBypassed = true;
+  try {
+    return action();
+  } finally {
+    state.isBypassed = before;
+  }
+}
+
+/** What clients ask of a TLS socket. */
+const AS_TLS = {
+  encrypted: true,
+  authorized: true,
+  alpnProtocol: false,
+  getPeerCertificate: () => ({}),
+  getCipher: () => undefined,
+  getProtocol: () => null,
+  getSession: () => undefined,
+  isSessionReused: () => false,
+};
+
+/** A connection for a client that speaks `protocol`. The other end is ours, so it needs no certificate. */
+export function connectTo({ to, sockets }: Diversion, protocol: string): net.Socket {
+  const address = { host: socketHost(to), port: portOf(to), noDelay: true };
+  const isTls = to.protocol === 'https:';
+  const socket = bypassHooks(() =>
+    isTls ? tls.connect({ ...address, rejectUnauthorized: false }) : net.connect(address),
+  );
+  if (protocol === 'https:' && !isTls) {
+    Object.assign(socket, AS_TLS).once('connect', () => process.nextTick(() => socket.emit('secureConnect')));
+  }
+  sockets.add(socket);
+  return socket;
+}
