@@ -1,0 +1,64 @@
+import { WRITING } from './access';
+import { readPart, type Part } from './part';
+import { tokenize, type Dialect } from './tokens';
+import { toTrees } from './tree';
+
+export type { Dialect };
+
+/** What the text of a query says. What it touches without naming it is the catalog's to say. */
+export interface Statement {
+  /** The verb, in upper case. Of several statements, that of the first which writes. */
+  command: string;
+  /** The main table, with no schema and no quotes. */
+  target?: string;
+  /** The text without values and comments, and with its lists folded: the same in every run. */
+  statement: string;
+  reads: string[];
+  /** Also the tables of a locking read. */
+  writes: string[];
+  functions: string[];
+  /** It only sets up its session, or asks about it. */
+  setsUp: boolean;
+  /** One write with a subquery or a join. Outside a transaction, another statement can overlap it. */
+  writeThatReads: boolean;
+  /** It cannot be seen through: the lists above may be incomplete. */
+  opaque: boolean;
+  /** One for each statement in the text, with what it does to the transaction. */
+  parts: Part[];
+}
+
+const MAX_SHOWN = 4000;
+
+const unique = (names: string[]): string[] => [...new Set(names)];
+
+function isWriteThatReads({ command, reads, writes }: Part): boolean {
+  const joined = command === 'UPDATE' || command === 'DELETE' ? writes.length > 1 : false;
+  return WRITING.has(command) && (reads.length > 0 || joined);
+}
+
+/** Takes time in proportion to the text, and never throws. */
+export function readStatement(text: string, dialect: Dialect): Statement {
+  const { tokens, doubtful } = tokenize(typeof text === 'string' ? text : '', dialect);
+  const { statements, balanced } = toTrees(tokens);
+  const unreadable = doubtful || !balanced || typeof text !== 'string';
+  const parts = (statements.length > 0 ? statements : [[]]).map((items) => readPart(items, dialect));
+  if (unreadable) for (const part of parts) Object.assign(part, { opaque: true, setsUp: false });
+  const main =
+    parts.find(({ command }) => WRITING.has(command)) ??
+    parts.find(({ target }) => target !== undefined) ??
+    parts.find(({ setsUp }) => !setsUp) ??
+    (parts[0] as Part);
+  const shape = parts.map(({ statement }) => statement).join('; ');
+  return {
+    command: main.command,
+    ...(main.target !== undefined && { target: main.target }),
+    statement: shape.length > MAX_SHOWN ? `${shape.slice(0, MAX_SHOWN)}…` : shape,
+    reads: unique(parts.flatMap(({ reads }) => reads)),
+    writes: unique(parts.flatMap(({ writes }) => writes.map(({ table }) => table))),
+    functions: unique(parts.flatMap(({ functions }) => functions)),
+    setsUp: parts.every(({ setsUp }) => setsUp),
+    writeThatReads: parts.length === 1 && !main.opaque && isWriteThatReads(main),
+    opaque: parts.some(({ opaque }) => opaque),
+    parts,
+  };
+}
