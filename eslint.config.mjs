@@ -8,7 +8,8 @@ const service = ['middleware', 'forwarding', 'stores', 'context', 'link', 'fault
 
 /** The folders of src/ that each folder may import from. */
 const mayImport = {
-  cli: ['stub', 'proxy', 'gateway', ...service],
+  register: service,
+  cli: ['testing', 'register', 'stub', 'proxy', 'gateway', ...service],
   stub: ['gateway', ...service],
   proxy: ['gateway', ...service],
   gateway: service,

@@ -6,6 +6,7 @@ const shared: Config = {
   // Tests and the demo import the public entries by name. Here those names lead to the source.
   moduleNameMapper: {
     '^express-api-monkey$': '<rootDir>/src/index.ts',
+    '^express-api-monkey/register$': '<rootDir>/src/register.ts',
     '^express-api-monkey/(\\w+)$': '<rootDir>/src/$1/index.ts',
   },
   setupFilesAfterEnv: ['<rootDir>/__tests__/helpers/setup.ts'],

@@ -1,13 +1,11 @@
 // The flags that `proxy` and `stub` share.
 import { type Command, InvalidArgumentError } from 'commander';
 import type { MonkeyOptions } from '../middleware/options';
+import { SECRET_VARIABLE, secretFrom } from '../register/environment';
 import { RuleError } from '../rules/errors';
 import { parseRuleList, splitRule } from '../rules/rule-list';
-import { aCount, aPort, aSecret, type Check } from '../support/checks';
+import { aCount, aPort, type Check } from '../support/checks';
 import { someHosts } from '../support/hosts';
-
-/** A flag would show the secret to everyone who can list processes. */
-const SECRET_VARIABLE = 'API_MONKEY_SECRET';
 
 export interface ServerFlags {
   port?: number;
@@ -62,8 +60,6 @@ export function addServerFlags(command: Command): Command {
 }
 
 export function monkeyOptions({ service, fault, conductor, maxDelay, maxActive }: ServerFlags): MonkeyOptions {
-  const secret = process.env[SECRET_VARIABLE] || undefined;
-  const [expected, accepts] = aSecret;
-  if (secret !== undefined && !accepts(secret)) throw new Error(`${SECRET_VARIABLE} must be ${expected}`);
+  const secret = secretFrom(process.env);
   return { enabled: true, secret, service, faults: fault, conductors: conductor, maxDelay, maxActive };
 }

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import type { Server, ServerOptions } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import { urlHost } from '../support/hosts';
+import { ownServers } from '../support/own-servers';
 import { messageOf } from '../support/text';
 
 /** Node's own limits would end a request that a rule holds, and close an idle connection just as a client reuses it. */
@@ -18,6 +19,7 @@ export interface Listener {
 
 /** Rejects with an error that names `what` and the address, and has the system's `code`. */
 export async function listen(what: string, server: Server, port: number, host: string): Promise<Listener> {
+  ownServers().add(server);
   const sockets = new Set<Socket>();
   server.on('connection', (socket: Socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
   try {

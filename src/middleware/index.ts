@@ -4,9 +4,11 @@ import { currentContext, runInContext } from '../context/request-context';
 import { installHooks, renewHooks } from '../forwarding/hooks';
 import { pickMonkeyHeaders } from '../rules/headers';
 import type { MonkeyHeaders, Rule } from '../rules/types';
+import { isRecord } from '../support/checks';
 import { warn } from '../support/log';
 import { admit } from './guard';
 import { inject } from './inject';
+import { noteMount, withDefaults } from './mounts';
 import { isProduction, type MonkeyOptions, resolveOptions, type Settings } from './options';
 import { Picker } from './pick';
 import { refuse } from './refusal';
@@ -91,10 +93,12 @@ export function apiMonkey(options: MonkeyOptions = {}): Middleware {
   if (typeof options === 'object' && options !== null && 'httpVersion' in options) {
     throw new TypeError('apiMonkey must be called to make the middleware: write app.use(apiMonkey())');
   }
-  const settings = resolveOptions('apiMonkey', options);
+  const settings = resolveOptions('apiMonkey', isRecord(options) ? withDefaults(options) : options);
   if (settings.enabled && isProduction() && settings.secret === undefined && !hasWarned) {
     hasWarned = true;
     warn('enabled in production with no secret: any client can delay or fail requests. Set the secret option.');
   }
-  return createMiddleware(settings);
+  const middleware = createMiddleware(settings);
+  if (settings.enabled) noteMount(middleware, options);
+  return middleware;
 }

@@ -4,6 +4,7 @@ import http from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import { LINK_PATH, LINK_PROTOCOL } from '../../link/messages';
 import { urlHost } from '../../support/hosts';
+import { ownServers } from '../../support/own-servers';
 import { messageOf } from '../../support/text';
 import type { ConductorOptions } from '../race';
 import type { Run } from './run';
@@ -24,6 +25,7 @@ class Conductor {
   private readonly server = http.createServer((_req, res) => res.writeHead(404, { connection: 'close' }).end());
 
   constructor(host: string, port: number) {
+    ownServers().add(this.server);
     this.server.on('upgrade', (req: http.IncomingMessage, socket: Socket) => {
       if (req.url !== LINK_PATH || req.headers.upgrade !== LINK_PROTOCOL) return void socket.destroy();
       const link = new ServiceLink(socket, this.runs);
