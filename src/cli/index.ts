@@ -2,15 +2,15 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { openProxy } from '../proxy/server';
 import { aTarget } from '../gateway/target';
 import { messageOf, withoutControls } from '../support/text';
 import { explain } from './explain';
 import { addServerFlags, checked, monkeyOptions, type ServerFlags } from './flags';
+import { runCommand } from './run';
 import { logExchange, serveUntilSignal } from './serve';
-import { serveStubs } from './stub';
 
 const EXAMPLES = {
+  run: 'api-monkey run --service shop -- npm start',
   proxy: "api-monkey proxy --target http://127.0.0.1:8000 --port 9000 --fault 'GET /api/*rest 200/none'",
   stub: 'api-monkey stub stubs.json --port 9000',
   explain: "api-monkey explain 'monkey_PUT_job_*: 750/none' PUT /job/7",
@@ -30,11 +30,23 @@ function oneLine(message: string): string {
 }
 
 const { version } = JSON.parse(readFileSync(join(__dirname, '../../package.json'), 'utf8')) as { version: string };
+// A command imports its own code as it starts, so that none waits for another's dependencies.
 const program = new Command('api-monkey')
   .description('Make HTTP services fail on purpose.')
   .version(version)
+  .enablePositionalOptions()
   .configureOutput({ outputError: (message, write) => write(oneLine(message)) })
   .addHelpText('after', examples(...Object.values(EXAMPLES)));
+
+program
+  .command('run')
+  .description("run a command with the middleware in front of every HTTP server of Node's that it starts")
+  .argument('<command>', 'the program')
+  .argument('[arguments...]', 'its arguments')
+  .option('--service <name>', 'the name for service=, steps and traces')
+  .passThroughOptions()
+  .addHelpText('after', examples(EXAMPLES.run))
+  .action(runCommand);
 
 addServerFlags(
   program
@@ -46,6 +58,7 @@ addServerFlags(
   .addHelpText('after', examples(EXAMPLES.proxy))
   .action(async (flags: ServerFlags & { target: string; changeOrigin?: boolean }) => {
     const { target, port, host, changeOrigin } = flags;
+    const { openProxy } = await import('../proxy/server.js');
     const proxy = await openProxy({ target, port, host, changeOrigin, ...monkeyOptions(flags) }, logExchange);
     await serveUntilSignal(`Listening on ${proxy.url}, in front of ${target}`, () => proxy.close());
   });
@@ -58,7 +71,7 @@ addServerFlags(
     .option('--once', 'use each definition once (default: the last one for a request repeats)'),
 )
   .addHelpText('after', examples(EXAMPLES.stub))
-  .action(serveStubs);
+  .action(async (file: string, flags: ServerFlags) => (await import('./stub.js')).serveStubs(file, flags));
 
 program
   .command('explain')
