@@ -5,8 +5,15 @@ import { urlHost } from '../support/hosts';
 import { ownServers } from '../support/own-servers';
 import { messageOf } from '../support/text';
 
+/** Bytes. Node's default of 16 KB would refuse heads that the real server takes: Go's allows this much. */
+export const LARGEST_HEAD = 1 << 20;
+
 /** Node's own limits would end a request that a rule holds, and close an idle connection just as a client reuses it. */
-export const PATIENT_SERVER: ServerOptions = { requestTimeout: 0, keepAliveTimeout: 120_000 };
+export const PATIENT_SERVER: ServerOptions = {
+  requestTimeout: 0,
+  keepAliveTimeout: 120_000,
+  maxHeaderSize: LARGEST_HEAD,
+};
 
 const REACHED_AT: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 

@@ -1,31 +1,52 @@
+// Sends a client's request on, as it came.
 import type { ClientRequest, IncomingMessage } from 'node:http';
+import { flushHead, headerLines, hopByHop, isChunked, storeHead } from '../gateway/head';
+import { pairsOf, pathAt } from '../gateway/target';
 import { baggageWithout, joinBaggage } from '../rules/baggage';
 import { FIELD_HEADERS } from '../rules/headers';
-import { isAboutConnection, pairsOf, pathAt } from '../gateway/target';
 import { hasBody } from '../support/has-body';
 import { isUpgrade } from './upgrade';
 
 /** The middleware may have named the call chain, or this step of a run. */
-function passFieldsOn(call: ClientRequest, { headers, monkeyHeaders }: IncomingMessage): void {
+function changedFields({ headers, monkeyHeaders }: IncomingMessage): Map<string, string> {
+  const changed = new Map<string, string>();
   for (const name of [FIELD_HEADERS.id, FIELD_HEADERS.run]) {
-    const [value, baggage] = [monkeyHeaders[name], monkeyHeaders.baggage];
-    if (value === undefined || value === headers[name]) continue;
-    call.setHeader(name, value);
-    if (baggage) call.setHeader('baggage', joinBaggage(baggageWithout(String(headers.baggage), baggage), baggage));
+    const value = monkeyHeaders[name];
+    if (value !== undefined && value !== headers[name]) changed.set(name, value);
   }
+  const { baggage } = monkeyHeaders;
+  if (baggage && changed.size > 0) {
+    changed.set('baggage', joinBaggage(baggageWithout(String(headers.baggage), baggage), baggage));
+  }
+  return changed;
 }
 
-/** http-proxy tidies the path and the headers of a call. This puts back what the client sent. */
-export function restoreRequest(call: ClientRequest, req: IncomingMessage, target: URL, changeOrigin: boolean): void {
-  call.path = pathAt(target, req.url ?? '/');
-  for (const name of call.getHeaderNames()) call.removeHeader(name);
-  for (const [name, value] of pairsOf(req.rawHeaders)) if (!isAboutConnection(name)) call.appendHeader(name, value);
-  call.setHeader('Connection', isUpgrade(req) ? 'Upgrade' : 'keep-alive');
-  if (changeOrigin || !call.hasHeader('host')) call.setHeader('Host', target.host);
-  passFieldsOn(call, req);
+function headOf(req: IncomingMessage, target: URL, changeOrigin: boolean): string {
+  const changed = changedFields(req);
+  const upgrades = isUpgrade(req);
+  const isHopByHop = hopByHop(req);
+  // HTTP/1.0 needs no `Host`, but the call is HTTP/1.1.
+  const setsHost = changeOrigin || (req.headers.host === undefined && req.httpVersion !== '1.1');
+  const isDropped = (name: string): boolean => {
+    if (name === 'host') return setsHost;
+    return changed.has(name) || (isHopByHop(name) && !(upgrades && name === 'upgrade'));
+  };
 
-  // A request with no body may have been read to its end already, and one with `Expect` sends no body yet.
-  // http-proxy has taken `Transfer-Encoding` out of the parsed headers of a DELETE.
-  if (!hasBody(req) && !call.hasHeader('transfer-encoding')) call.end();
-  else if (req.headers.expect) call.flushHeaders();
+  let head = `${req.method} ${pathAt(target, req.url ?? '/')} HTTP/1.1\r\n`;
+  if (setsHost) head += `Host: ${target.host}\r\n`;
+  head += headerLines(req.rawHeaders, isDropped);
+  for (const [name, value] of changed) head += `${name}: ${value}\r\n`;
+  return `${head}Connection: ${upgrades ? 'Upgrade' : 'keep-alive'}\r\n\r\n`;
+}
+
+export function sendRequest(call: ClientRequest, req: IncomingMessage, target: URL, changeOrigin: boolean): void {
+  storeHead(call, headOf(req, target, changeOrigin));
+  call.chunkedEncoding = isChunked(req);
+  // A request with no body may have been read to its end already.
+  if (!hasBody(req)) return void call.end();
+
+  // The client may wait for an answer to its head, as with `Expect`.
+  flushHead(call);
+  if (call.chunkedEncoding) req.once('end', () => call.addTrailers(pairsOf(req.rawTrailers)));
+  req.pipe(call);
 }

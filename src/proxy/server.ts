@@ -6,6 +6,7 @@ import { warnIfExposed } from '../gateway/exposure';
 import { aBoolean, aPort, aText, checkOptions } from '../support/checks';
 import { listen, PATIENT_SERVER } from '../gateway/listener';
 import { aTarget } from '../gateway/target';
+import { watchHeldClient } from './half-close';
 import { ProxiedRequest, responseFor } from './upgrade';
 import { Upstream } from './upstream';
 
@@ -43,8 +44,13 @@ export async function openProxy(options: ProxyOptions, watch?: (exchange: Exchan
     const exchange = new Exchange(req, res);
     watch?.(exchange);
     monkey(req, res, () => upstream.forward(exchange));
+    watchHeldClient(exchange);
   };
-  const server = http.createServer({ ...PATIENT_SERVER, IncomingMessage: ProxiedRequest }, handle);
+  // Which requests are good enough is for the target to say.
+  const lenient = { ...PATIENT_SERVER, requireHostHeader: false, IncomingMessage: ProxiedRequest };
+  const server = Object.assign(http.createServer(lenient, handle), { httpAllowHalfOpen: true, maxHeadersCount: 0 });
+  // Each pipelined request listens for the client's FIN.
+  server.on('connection', (socket) => socket.setMaxListeners(0));
   server.on('checkContinue', handle).on('checkExpectation', handle);
   server.on('upgrade', (req: http.IncomingMessage, _socket, head: Buffer) => handle(req, responseFor(req, head)));
 
