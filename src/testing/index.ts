@@ -5,4 +5,4 @@ export type { ExploreError, ExploreOptions, Failure, Report } from './explore/ty
 export type { HeaderOptions } from './monkey';
 export type { Actors, ConductorOptions, Outcome, Race, Results } from './race';
 export type { ScenarioError, ScenarioOptions } from './scenario';
-export type { TraceStep } from './conductor/trace';
+export type { TraceStep } from './steps/trace-step';

@@ -3,7 +3,7 @@ import type { MonkeyHeaders } from '../rules/types';
 import { aFunction, aPort, aSecret, aText, type Check, checkOptions, isRecord } from '../support/checks';
 import { anHttpUrl } from '../support/hosts';
 import { show } from '../support/text';
-import type { TraceStep } from './conductor/trace';
+import type { TraceStep } from './steps/trace-step';
 
 /** Each actor sends requests with the `headers` that it is given. */
 export type Actors<State> = Record<string, (headers: MonkeyHeaders, state: State) => unknown>;

@@ -7,8 +7,9 @@ import { messageOf } from '../../support/text';
 import type { Outcome, Setting } from '../race';
 import type { ConductorHandle } from './index';
 import { Run, RunFailure } from './run';
-import type { Actor } from './step';
-import { traceOf, type TraceStep } from './trace';
+import type { Actor } from '../steps/step';
+import type { TraceStep } from '../steps/trace-step';
+import { traceOf } from './trace';
 
 /** Milliseconds that the actors of a failed run get to finish, before `teardown` takes their state away. */
 const WIND_DOWN = 500;

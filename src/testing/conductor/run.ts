@@ -2,8 +2,8 @@
 import { randomBytes } from 'node:crypto';
 import type { Arrival, Ending, Turn } from '../../link/messages';
 import { Alarm, now } from '../../support/clock';
-import { type Actor, isBusy, type Step, type Worker } from './step';
-import { describeStep } from './trace';
+import { type Actor, describeStep, isBusy, type Step, type Worker } from '../steps/step';
+import { actionOf, kindOf } from '../steps/kinds';
 
 /** Silence is counted in several ticks, so that a stall of this process does not pass for it. */
 const TICKS = 10;
@@ -58,10 +58,9 @@ export class Run {
     const caller = this.callers.get(arrival.run);
     if (!caller) return undefined;
     const { actor, parent } = caller;
-    const { service, method, path, localPath, host, detail, checkpoint } = arrival;
-    const place = { service, method, path, localPath, host, detail, checkpoint };
     const step: Step = {
-      ...place,
+      action: actionOf(arrival),
+      service: arrival.service,
       id: this.steps.length,
       actor,
       parent,
@@ -80,7 +79,7 @@ export class Run {
 
   release(step: Step, fault?: string): void {
     const channel = this.channels.get(step);
-    Object.assign(step, { state: step.checkpoint === undefined ? 'running' : 'ended', start: this.time, fault });
+    Object.assign(step, { state: kindOf(step.action).hasEnd ? 'running' : 'ended', start: this.time, fault });
     if (step.state === 'ended') this.channels.delete(step);
     else this.callers.set(this.tokenOf(step), { actor: step.actor, parent: step });
     channel?.go({ run: this.tokenOf(step), fault });
@@ -88,8 +87,9 @@ export class Run {
 
   end(step: Step, { status, route, fault, refusal }: Ending): void {
     if (!this.channels.delete(step)) return;
-    Object.assign(step, { state: 'ended', end: this.time, status, route, fault });
-    if (refusal) this.fail(new RunFailure(`${step.actor.name}: ${describeStep(step)} refused its fault: ${refusal}`));
+    Object.assign(step, { state: 'ended', end: this.time, status, fault });
+    if (step.action.kind === 'request') step.action.route = route;
+    if (refusal) this.fail(new RunFailure(`${describeStep(step)} refused its fault: ${refusal}`));
     this.changed();
   }
 
@@ -97,7 +97,7 @@ export class Run {
   lose(step: Step): void {
     if (!this.channels.has(step)) return;
     const state = step.state === 'held' ? 'was held' : 'was running';
-    this.fail(new RunFailure(`a service went away while ${step.actor.name}: ${describeStep(step)} ${state} there`));
+    this.fail(new RunFailure(`a service went away while ${describeStep(step)} ${state} there`));
   }
 
   finish(actor: Actor, result: unknown): void {

@@ -12,7 +12,7 @@ import {
 } from '../../link/messages';
 import { Alarm } from '../../support/clock';
 import type { StepChannel, Run } from './run';
-import type { Step } from './step';
+import type { Step } from '../steps/step';
 
 /** Milliseconds that a service gets to see the link close, so that its next run does not start on this one. */
 const FAREWELL = 250;
@@ -59,7 +59,7 @@ export class ServiceLink {
     const { n } = arrival;
     const channel: StepChannel = {
       go: (turn) => {
-        if (arrival.checkpoint !== undefined) this.open.delete(n);
+        if (this.open.get(n)?.step.state === 'ended') this.open.delete(n);
         this.send({ type: 'go', n, ...turn });
       },
       drop: () => {

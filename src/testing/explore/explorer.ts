@@ -8,7 +8,7 @@ import type { Outcome, Setting } from '../race';
 import { actorAnswers, NO_REPORT } from '../report/hints';
 import { Baseline, fingerprint } from './baseline';
 import { Experience } from './experience';
-import type { StepIdentity } from './identity';
+import type { StepIdentity } from '../steps/kind';
 import { recipeOf } from './recipe';
 import { type Path, Search, sharesService } from './search';
 import type { ExploreOptions, Finding, Report } from './types';
@@ -84,7 +84,7 @@ export class Explorer {
       const error = 'cause' in failure ? failure.cause : failure;
       this.findings.push({ ...recipe, error, trace: execution.trace, message: failure.message });
     }
-    if (isFirstRun) this.constants = new Set(execution.run.steps.flatMap((step) => step.path.split('/')));
+    if (isFirstRun) this.constants = new Set(execution.run.steps.flatMap((step) => walk.identityOf(step).segments));
   }
 
   private async walk(

@@ -2,8 +2,7 @@
 import { parseDirective } from '../../rules/directive';
 import { nextTurn, now } from '../../support/clock';
 import { type Run, RunFailure } from '../conductor/run';
-import { ancestors, type Step, type Worker } from '../conductor/step';
-import { describeStep } from '../conductor/trace';
+import { ancestors, describeStep, type Step, type Worker } from '../steps/step';
 import type { Setting } from '../race';
 import type { Experience } from './experience';
 
@@ -108,7 +107,7 @@ export class Settler {
 
   private stuck(): RunFailure {
     const names = this.run.busy.map((worker) =>
-      'id' in worker ? `"${worker.actor.name}: ${describeStep(worker)}"` : `actor ${worker.name}`,
+      'id' in worker ? `"${describeStep(worker)}"` : `actor ${worker.name}`,
     );
     return new RunFailure(
       `nothing happened for ${this.setting.timeout} ms, and these never ended: ${names.join(', ')}. ` +

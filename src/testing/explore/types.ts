@@ -1,5 +1,5 @@
 import { aBoolean, aCount, aFunction, aText, type Check, isStringList } from '../../support/checks';
-import type { TraceStep } from '../conductor/trace';
+import type { TraceStep } from '../steps/trace-step';
 import type { Actors, Outcome, Race } from '../race';
 
 export interface ExploreOptions<State = unknown, A = Actors<State>> extends Race<State, A> {

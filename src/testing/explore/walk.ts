@@ -1,14 +1,15 @@
 // The strategy of `explore`: takes one run along a path of the search, one step at a time.
+import { isDeepStrictEqual } from 'node:util';
 import { otherService } from '../../rules/gate';
 import type { Directive } from '../../rules/types';
 import type { Strategy } from '../conductor/execute';
 import { type Run, RunFailure } from '../conductor/run';
-import type { Step } from '../conductor/step';
-import { describeStep } from '../conductor/trace';
+import type { StepIdentity } from '../steps/kind';
+import { describeStep, hasHandler, type Step } from '../steps/step';
 import type { Outcome, Setting } from '../race';
-import { labelState } from '../state-labels';
+import { labelState } from '../steps/state-labels';
 import type { Experience } from './experience';
-import { likeness, numbersOf, pairUp, shapeOf, identify, type StepIdentity } from './identity';
+import { likeness, numbersOf, pairUp, shapeOf, identify } from './identity';
 import { Settler } from './settler';
 import type { Path } from './search';
 import type { Offer } from './tree';
@@ -57,7 +58,8 @@ export class Walk implements Strategy {
     } finally {
       this.isThrough = run.held.length === 0 && !this.path.expected;
       // A fault keeps a request from its route, but the run that first met the step has seen that route.
-      for (const [step, { mark }] of this.offers) step.route = mark.route ??= step.route;
+      for (const [{ action }, { mark }] of this.offers)
+        if (action.kind === 'request') action.route = mark.route ??= action.route;
     }
   }
 
@@ -82,7 +84,7 @@ export class Walk implements Strategy {
     const stray = last && arrivals.find(({ actor }) => actor !== last.actor && !mayMove.has(actor));
     if (stray) {
       this.doubt ??=
-        `"${stray.actor.name}: ${describeStep(stray)}" arrived while its actor was stopped, so a timer is at work. ` +
+        `"${describeStep(stray)}" arrived while its actor was stopped, so a timer is at work. ` +
         'A settle that is longer than that timer lets the search wait for it';
     }
     this.identify(run, arrivals);
@@ -112,13 +114,11 @@ export class Walk implements Strategy {
     const pairs = known && pairUp(known, arrivals, (offer, step) => this.fit(offer, step));
     if (known && !pairs) {
       path.giveUp();
-      const name = (actor: string, { method, checkpoint, segments }: StepIdentity, service?: string): string =>
-        `${actor}: ${describeStep({ method, checkpoint, service, path: segments.join('/') })}`;
       const last = order.at(-1);
       this.doubt =
-        `the system did not repeat itself: ${last ? `after "${last.actor.name}: ${describeStep(last)}"` : 'at the start'}, ` +
-        `an earlier run saw ${list(known.map(({ actor, mark, service }) => name(actor, mark, service)))} arrive, ` +
-        `and a later one ${list(arrivals.map((step) => name(step.actor.name, this.identityOf(step), step.service)))}`;
+        `the system did not repeat itself: ${last ? `after "${describeStep(last)}"` : 'at the start'}, ` +
+        `an earlier run saw ${list(known.map(({ actor, mark }) => `${actor}: ${mark.text}`))} arrive, ` +
+        `and a later one ${list(arrivals.map(describeStep))}`;
     }
     for (const step of arrivals) offers.set(step, pairs?.get(step) ?? this.newOffer(step));
   }
@@ -130,7 +130,7 @@ export class Walk implements Strategy {
 
   private newOffer(step: Step): Offer<StepIdentity> {
     const { service, parent } = step;
-    const isCall = parent !== undefined && step.checkpoint === undefined;
+    const isCall = parent !== undefined && hasHandler(step);
     const faults = this.options.inject.filter((one) => isCall && !otherService(one, service)).map(({ text }) => text);
     const [since, mark] = [this.order.length, this.identityOf(step)];
     const caller = parent && this.offers.get(parent);
@@ -143,11 +143,13 @@ export class Walk implements Strategy {
     const last = this.order.at(-1);
     if (!last) return false;
     const isSame = (step: Step): boolean =>
-      (['actor', 'path', 'detail', 'method', 'checkpoint'] as const).every((field) => step[field] === last[field]);
+      step.actor === last.actor &&
+      isDeepStrictEqual(this.identityOf(step).hints, this.identityOf(last).hints) &&
+      this.identityOf(step).text === this.identityOf(last).text;
     const isPolling =
       this.order.filter(isSame).length > MOST_REPEATS && run.held.some(({ actor }) => actor !== last.actor);
     if (!isPolling && this.order.length < MOST_STEPS) return false;
-    const what = isPolling ? `kept repeating "${last.actor.name}: ${describeStep(last)}"` : `had ${MOST_STEPS} steps`;
+    const what = isPolling ? `kept repeating "${describeStep(last)}"` : `had ${MOST_STEPS} steps`;
     this.doubt ??= `a run ${what}, and the rest of it was not ordered`;
     return true;
   }

@@ -1,6 +1,7 @@
 // A trace as a sequence diagram in SVG: a column for each actor and service, and a row for each call and answer.
 import { shorten } from '../../support/text';
-import { describeStep, type TraceStep } from '../conductor/trace';
+import { describeTraced } from '../steps/kinds';
+import type { TraceStep } from '../steps/trace-step';
 import { depthOf, fateOf } from './lanes';
 import { type Markup, markup } from './markup';
 
@@ -55,7 +56,7 @@ export function diagram(trace: TraceStep[], actors: string[]): Markup {
     const caller = step.parent === undefined ? undefined : trace[step.parent];
     const [from, to] = [caller ? placeOf(caller) : x(actors.indexOf(step.actor)), placeOf(step)];
     const isFault = isAnswer ? step.fault !== undefined : step.fault !== undefined && step.end === undefined;
-    const what = isAnswer ? fateOf(step) : `${step.actor}: ${describeStep({ ...step, service: undefined })}`;
+    const what = isAnswer ? fateOf(step) : `${step.actor}: ${describeTraced({ ...step, service: undefined })}`;
     const fate = !isAnswer && step.end === undefined ? ` (${fateOf(step)})` : '';
     const label = `${shorten(what, LONGEST_LABEL)}${fate}${isFault ? `  ✕ ${shorten(step.fault ?? '', LONGEST_LABEL)}` : ''}`;
     const isPoint = step.checkpoint !== undefined;

@@ -1,6 +1,7 @@
 // A trace for a terminal: one lane for each actor, one row for each step, and calls indented under their callers.
 import { shorten, withoutControls } from '../../support/text';
-import { describeStep, type TraceStep } from '../conductor/trace';
+import { describeTraced } from '../steps/kinds';
+import type { TraceStep } from '../steps/trace-step';
 
 const MOST_ROWS = 60;
 const LONGEST_STEP = 60;
@@ -20,7 +21,7 @@ export function fateOf({ checkpoint, start, end, status }: TraceStep): string {
 
 function cell(trace: TraceStep[], step: TraceStep): string {
   const [indent, fate] = ['  '.repeat(depthOf(trace, step)), fateOf(step)];
-  const name = `${step.checkpoint === undefined ? '' : '• '}${shorten(describeStep(step), LONGEST_STEP)}`;
+  const name = `${step.checkpoint === undefined ? '' : '• '}${shorten(describeTraced(step), LONGEST_STEP)}`;
   const fault = step.fault === undefined ? '' : ` [${shorten(step.fault, LONGEST_STEP)}]`;
   return withoutControls(`${indent}${name}${fault}${fate && ` → ${fate}`}`);
 }

@@ -1,8 +1,8 @@
 // Decides which listed step an arrival is, and which fault it gets.
 import { heldBack, otherService } from '../../rules/gate';
 import type { Directive } from '../../rules/types';
-import type { Step } from '../conductor/step';
-import { compileStep, type StepPattern } from '../step-pattern';
+import type { Step } from '../steps/step';
+import { compileStep, type StepPattern } from '../steps/pattern';
 
 export interface PlannedFault {
   pattern: StepPattern;

@@ -2,19 +2,19 @@
 import { ERROR_HEADER } from '../../rules/headers';
 import { plural } from '../../support/text';
 import type { Run } from '../conductor/run';
-import type { Step } from '../conductor/step';
-import { describeStep } from '../conductor/trace';
+import { describeStep, type Step } from '../steps/step';
 import { actorAnswers, NO_REPORT } from '../report/hints';
 import type { Watch } from './binder';
 
 const MOST_NAMED = 12;
+const AS_SENT = { route: undefined };
 
 export type Awaiting = { kind: 'finish' } | { kind: 'arrival' | 'fault' | 'end'; watch: Watch };
 
 function list(steps: Step[]): string {
   const names = steps
     .slice(0, MOST_NAMED)
-    .map((step) => `"${step.actor.name}: ${describeStep({ ...step, route: undefined })}"`);
+    .map((step) => `"${describeStep({ ...step, action: { ...step.action, ...AS_SENT } })}"`);
   return [...names, ...(steps.length > MOST_NAMED ? [`${steps.length - MOST_NAMED} more`] : [])].join(', ');
 }
 
@@ -31,7 +31,7 @@ function explainMissing(run: Run, { pattern, count }: Watch, isFault: boolean): 
   if (arrived.some((step) => step.state === 'running')) return lines;
   if (arrived.length === 0) return [...lines, NO_REPORT, ...actorAnswers(run)];
   if (count > 0) return [...lines, `The step matched ${plural(count, 'arrival')}, too few for what was asked.`];
-  const advice = pattern.isCheckpoint
+  const advice = pattern.kinds.includes('checkpoint')
     ? `Check the name, and that the handler awaits checkpoint('${pattern.what}').`
     : 'Check its spelling, that its service has the middleware enabled, and that each caller passes the headers on ' +
       `(req.monkeyHeaders, or the forward option). A service that refuses a call says why in ${ERROR_HEADER}.`;

@@ -4,11 +4,11 @@ import { aTextTable, type Check, isStringList } from '../../support/checks';
 import { show } from '../../support/text';
 import { openConductor } from '../conductor';
 import { execute } from '../conductor/execute';
-import type { TraceStep } from '../conductor/trace';
+import type { TraceStep } from '../steps/trace-step';
 import { EXPLORE_CHECKS } from '../explore/types';
 import { type Actors, type Outcome, type Race, resolveRace } from '../race';
 import { lanes } from '../report/lanes';
-import { parseStep, type StepPattern } from '../step-pattern';
+import { parseStep, type StepPattern } from '../steps/pattern';
 import type { PlannedFault } from './binder';
 import { Script } from './script';
 
@@ -39,7 +39,8 @@ function parseFaults(faults: Readonly<Record<string, string>>, actors: string[])
   return Object.entries(faults).map(([step, text]) => {
     const where = `scenario: faults[${show(step)}]`;
     const pattern = parseStep(where, step, actors);
-    if (pattern.isCheckpoint) throw new TypeError(`${where}: a fault needs a request, and this names a checkpoint`);
+    if (!pattern.kinds.includes('request'))
+      throw new TypeError(`${where}: a fault needs a request, and this names a checkpoint`);
     return { pattern, directive: parseArgument(where, () => parseDirective(text)) };
   });
 }

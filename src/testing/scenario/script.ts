@@ -2,10 +2,10 @@
 import { Alarm } from '../../support/clock';
 import { runCheck, type Strategy } from '../conductor/execute';
 import { type Run, RunFailure } from '../conductor/run';
-import { ancestors, isWaiting, type Step, type Worker } from '../conductor/step';
+import { ancestors, hasHandler, isWaiting, type Step, type Worker } from '../steps/step';
 import type { Outcome, Setting } from '../race';
-import { labelState } from '../state-labels';
-import type { StepPattern } from '../step-pattern';
+import { labelState } from '../steps/state-labels';
+import type { StepPattern } from '../steps/pattern';
 import { Binder, type PlannedFault, type Watch } from './binder';
 import { type Awaiting, explainWait } from './diagnosis';
 
@@ -59,8 +59,7 @@ export class Script implements Strategy {
       this.awaiting = { kind: 'end', watch };
       const isLast = watch === order.at(-1);
       // With another branch of its request stopped already, only silence tells that a checkpoint's code has run.
-      const isUnseen =
-        step.checkpoint !== undefined && (step.parent?.state === 'ended' || isWaiting(step.parent ?? step));
+      const isUnseen = !hasHandler(step) && (step.parent?.state === 'ended' || isWaiting(step.parent ?? step));
       const busyBefore = new Set(run.busy);
       run.release(step, this.listed.get(step)?.fault);
       if (isLast) return;
@@ -90,13 +89,13 @@ export class Script implements Strategy {
   }
 
   private async endOf(run: Run, step: Step): Promise<void> {
-    await run.until(() => isOver(step.checkpoint === undefined ? step : (step.parent ?? step)));
+    await run.until(() => isOver(hasHandler(step) ? step : (step.parent ?? step)));
     await run.until(() => this.hasStopped(step), this.grace);
   }
 
   /** A listed request that got its answer runs on. The next step must not overtake that code either. */
   private hasStopped(step: Step): boolean {
-    const callers = ancestors(step).filter((caller) => this.listed.has(caller) || step.checkpoint !== undefined);
+    const callers = ancestors(step).filter((caller) => this.listed.has(caller) || !hasHandler(step));
     const awaitsBlocked = ({ children }: Step): boolean =>
       children.some((child) => child.state === 'running' && this.listed.has(child));
     return isOver(step) && callers.every((caller) => isOver(caller) || awaitsBlocked(caller));

@@ -1,5 +1,6 @@
 // The steps of a run form a tree under each actor.
-import type { Arrival, Ending } from '../../link/messages';
+import type { Ending } from '../../link/messages';
+import { type Action, describeAction, kindOf } from './kinds';
 
 export interface Actor {
   name: string;
@@ -8,8 +9,10 @@ export interface Actor {
   result?: unknown;
 }
 
-/** A request or a checkpoint. Times are milliseconds since the run began. */
-export interface Step extends Omit<Arrival, 'type' | 'n' | 'run'>, Omit<Ending, 'type' | 'n'> {
+/** Times are milliseconds since the run began. */
+export interface Step extends Pick<Ending, 'status' | 'fault'> {
+  action: Action;
+  service: string | undefined;
   /** Its place in the order of arrival. */
   id: number;
   actor: Actor;
@@ -35,6 +38,15 @@ export function isBusy({ state, children }: Worker): boolean {
   return state === 'running' && children.every((child) => child.state === 'ended');
 }
 
+export function hasHandler({ action }: Step): boolean {
+  return kindOf(action).hasHandler;
+}
+
 export function ancestors({ parent }: Step): Step[] {
   return parent ? [parent, ...ancestors(parent)] : [];
+}
+
+/** As an order lists it: `A: PUT /job/:id @job`. */
+export function describeStep({ actor, action, service }: Step): string {
+  return `${actor.name}: ${describeAction(action, service)}`;
 }

@@ -1,5 +1,5 @@
 // The ids in a run's state. They change from run to run, and where they stand in the state does not.
-import { isRecord } from '../support/checks';
+import { isRecord } from '../../support/checks';
 
 const MAX_DEPTH = 4;
 const MAX_LABELS = 200;

@@ -1,11 +1,10 @@
 // A step as users write it: `A: PUT /job/:id @job #2 (blocks)`, or `A: after read`.
-import { isCheckpointName } from '../rules/checkpoint-name';
-import { plain } from '../rules/directive-options';
-import { parseArgument, RuleError } from '../rules/errors';
-import { mismatch, parseRoute } from '../rules/route';
-import { show } from '../support/text';
-import type { Step } from './conductor/step';
-import { escapePattern } from './state-labels';
+import { plain } from '../../rules/directive-options';
+import { parseArgument, RuleError } from '../../rules/errors';
+import { parseRoute } from '../../rules/route';
+import { show } from '../../support/text';
+import type { Step } from './step';
+import { type Action, compileWords } from './kinds';
 
 const EXAMPLE = "'A: PUT /job/:id @job #2', or 'A: read' for a checkpoint";
 const STEP = /^([^:]+?) ?: ?(.+?)(?: @(.+?))?(?: #(\d+))?( \(blocks\))?$/;
@@ -15,7 +14,8 @@ export interface StepPattern {
   actor: string;
   /** A route or a checkpoint's name. */
   what: string;
-  isCheckpoint: boolean;
+  /** The kinds of step that those words can name. */
+  kinds: Action['kind'][];
   service: string | undefined;
   /** Which of the matching arrivals, from 1. */
   nth: number | undefined;
@@ -35,9 +35,10 @@ function parse(text: string, actors: string[]): StepPattern {
   if (/ [@#(]/.test(`${what} ${service ?? ''}`)) {
     throw new RuleError(`${show(text)} may end only with @service, #n and (blocks), in that order`, EXAMPLE);
   }
-  const isCheckpoint = isCheckpointName(what);
-  if (!isCheckpoint) parseRoute(what);
-  return { text, actor, what, isCheckpoint, service, nth: nth ? Number(nth) : undefined, blocks: Boolean(blocks) };
+  const kinds = [...compileWords(what, new Map()).keys()];
+  // Words that name nothing were most likely meant as a route, whose parser says what is wrong.
+  if (kinds.length === 0) parseRoute(what);
+  return { text, actor, what, kinds, service, nth: nth ? Number(nth) : undefined, blocks: Boolean(blocks) };
 }
 
 /** Throws a TypeError that starts with `where`. */
@@ -45,19 +46,14 @@ export function parseStep(where: string, text: string, actors: string[]): StepPa
   return parseArgument(where, () => parse(text, actors));
 }
 
-/** A test for arrivals, with no regard to `#n`. In a route, `:$from` stands for the value of `state.from`. */
+/** A test for arrivals, with no regard to `#n`. */
 export function compileStep(
-  pattern: Pick<StepPattern, 'actor' | 'what' | 'service' | 'isCheckpoint'>,
+  { actor, what, service }: Pick<StepPattern, 'actor' | 'what' | 'service'>,
   labels: Map<string, string>,
 ): (step: Step) => boolean {
-  const { actor, what, service } = pattern;
-  const fill = (written: string, label: string): string => {
-    const value = labels.get(label);
-    return value === undefined ? written : escapePattern(value);
-  };
-  const route = pattern.isCheckpoint ? undefined : parseRoute(what.replace(/:\$(\w*)/g, fill));
-  return (step) =>
+  const tests = compileWords(what, labels);
+  return ({ action, ...step }) =>
     step.actor.name === actor &&
     (service === undefined || plain(service) === plain(step.service ?? '')) &&
-    (route ? step.checkpoint === undefined && !mismatch(route, step) : step.checkpoint === what);
+    tests.get(action.kind)?.matches(action) === true;
 }

@@ -1,0 +1,45 @@
+// The kinds of step. Everything that differs between them is asked here.
+import type { Arrival } from '../../link/messages';
+import { checkpoint, type CheckpointAction } from './checkpoint';
+import type { Matcher, StepKind } from './kind';
+import { request, type RequestAction } from './request';
+import type { TraceStep } from './trace-step';
+
+/** What a step does. */
+export type Action = RequestAction | CheckpointAction;
+
+const KINDS: Record<Action['kind'], StepKind<Action>> = { request, checkpoint };
+
+export function kindOf({ kind }: Action): StepKind<Action> {
+  return KINDS[kind];
+}
+
+export function actionOf({ checkpoint: name, method, path, localPath, host, detail }: Arrival): Action {
+  if (name !== undefined) return { kind: 'checkpoint', name };
+  return { kind: 'request', method, path, localPath, host, detail };
+}
+
+export function tracedAction({ checkpoint: name, method = '', path = '', route }: Partial<TraceStep>): Action {
+  if (name !== undefined) return { kind: 'checkpoint', name };
+  return { kind: 'request', method, path, localPath: path, route };
+}
+
+/** For each kind that the words can name, a test of its actions. Throws a RuleError for a malformed route. */
+export function compileWords(words: string, labels: Map<string, string>): Map<Action['kind'], Matcher<Action>> {
+  return new Map(
+    (Object.keys(KINDS) as Action['kind'][]).flatMap((kind) => {
+      const test = KINDS[kind].compile(words, labels);
+      return test ? [[kind, test] as const] : [];
+    }),
+  );
+}
+
+/** A step in a few words, such as `PUT /job/:id @job`. */
+export function describeAction(action: Action, service?: string): string {
+  const what = kindOf(action).describe(action);
+  return service === undefined ? what : `${what} @${service}`;
+}
+
+export function describeTraced(step: Partial<TraceStep>): string {
+  return describeAction(tracedAction(step), step.service);
+}
