@@ -91,7 +91,7 @@ describe('starting and stopping', () => {
     [{ default: 'hang' }, /default must be 'timeout'/],
     [{ default: 'passthrough' }, /needs the target option/],
     [{ prot: 1 }, /unknown option 'prot'/],
-    [{ intercept: 'https://a.example/v1' }, /with no path/],
+    [{ intercept: 'https://a.example/v1?a' }, /with no user, query or fragment/],
     [{ mode: 'record' }, /needs the fixture option/],
     [{ monkey: { maxDelay: '1' } }, /monkey: maxDelay must be/],
   ])('%j throws', (options, message) => {

@@ -2,15 +2,19 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Exchange } from '../faults/exchange';
 import { Stub } from '../stub';
-import { define, type Parsed } from '../stub/fixture/definition';
+import { define, repeatableHeaders } from '../stub/fixture/define';
+import type { Parsed } from '../stub/fixture/definition';
 import { readDefinitions } from '../stub/fixture/file';
+import { partsOf } from '../stub/match/multipart';
+import { originsOf } from '../stub/origins';
 import { notFound } from '../stub/unmatched';
 import { plural } from '../support/text';
 import { monkeyOptions, type ServerFlags } from './flags';
 import { logExchange, serveUntilSignal } from './serve';
 
-function requestOf({ method, path, body, reqheaders, badheaders }: Parsed): unknown[] {
-  return [path, method, body, reqheaders, badheaders];
+function requestOf(definition: Parsed): unknown[] {
+  const { method, path, body, badheaders } = definition;
+  return [path, method, (typeof body === 'string' && partsOf(body)) || body, repeatableHeaders(definition), badheaders];
 }
 
 export async function serveStubs(file: string, flags: ServerFlags & { once?: boolean }): Promise<void> {
@@ -23,7 +27,7 @@ export async function serveStubs(file: string, flags: ServerFlags & { once?: boo
   define(
     backend.stub,
     definitions.map((definition) => ({ ...definition, persists: !flags.once && isLast(definition) })),
-    {},
+    originsOf({}),
   );
   backend.on('arrival', (req, res) => logExchange(new Exchange(req, res)));
   await backend.start();

@@ -13,6 +13,7 @@ declare namespace Stub {
   export type Stub = main.Stub;
   export type StubOptions = main.StubOptions;
   export type StubRequest = main.StubRequest;
+  export type StubSelector = main.StubSelector;
   export type Unmatched = main.Unmatched;
 }
 

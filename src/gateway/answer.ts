@@ -17,8 +17,8 @@ function notedHeaders(answer: IncomingMessage, canChunk: boolean): [name: string
 }
 
 /** Sets the answer's head, as it came. Throws, and changes nothing, for one that Node reads but no server may send. */
-export function copyHead(answer: IncomingMessage, { req, res }: Exchange): void {
-  const { statusCode = 0, statusMessage = '', rawHeaders } = answer;
+export function copyHead(answer: IncomingMessage, { req, res }: Exchange, rawHeaders = answer.rawHeaders): void {
+  const { statusCode = 0, statusMessage = '' } = answer;
   if (statusCode < 100) throw new Error(`${statusCode} is not a status`);
   const canChunk = req.httpVersion === '1.1';
   const isHopByHop = hopByHop(answer);

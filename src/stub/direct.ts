@@ -4,6 +4,9 @@ import { bypassHooks } from '../forwarding/routes';
 import { portOf, socketHost } from '../support/hosts';
 import { tlsOptions } from '../gateway/target';
 
+/** In bytes. nock has no limit, and Node's 16 KiB is less than some real tokens and cookies need. */
+export const MAX_HEADER_SIZE = 1024 ** 2;
+
 /** A call on a connection of its own, which neither `intercept` nor `forward` can see. */
 export function callDirectly(origin: URL, method: string, path: string, headers: string[]): http.ClientRequest {
   // Interceptors wrap the class. Its prototype still leads to Node's own.
@@ -17,6 +20,7 @@ export function callDirectly(origin: URL, method: string, path: string, headers:
     path,
     headers,
     agent,
+    maxHeaderSize: MAX_HEADER_SIZE,
   };
   return bypassHooks(() => new ClientRequest(Object.assign(options, { _defaultAgent: agent })));
 }

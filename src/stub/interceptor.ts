@@ -1,17 +1,29 @@
 // One stub while it is being written: nock's interceptor. A reply puts it on the server.
+import { warn } from '../support/log';
 import { show } from '../support/text';
 import { addHeader, createFilter, type Expectation, setQuery } from './match/expectation';
-import { needTarget } from './need-target';
+import { needTarget, type Origins } from './origins';
 import type { Entry, Registry } from './registry';
 import { type Answer, bodyFrom, checkStatus, type Content, contentOf, fileFrom, wholeFrom } from './reply/answer';
 import { type HeaderList, listHeaders } from './reply/headers';
 import type { StubRequest } from './request';
-import type { Filter, HeaderMatcher, QueryMatcher, ReplyBody, ReplyFunction, ReplyHeaders, WholeReply } from './types';
+import type {
+  Filter,
+  HeaderMatcher,
+  PathMatcher,
+  QueryMatcher,
+  ReplyBody,
+  ReplyFunction,
+  ReplyHeaders,
+  WholeReply,
+} from './types';
 
 export interface InterceptorContext<Scope> {
   scope: Scope;
   registry: Registry<InterceptorOf<Scope>>;
-  target: string | undefined;
+  origins: Origins;
+  /** Where clients call, with its port. */
+  origin: () => string;
 }
 
 export function checkFlag(flag: unknown): boolean {
@@ -28,7 +40,14 @@ function checkDelay(ms: unknown): number {
 
 /** `Scope` is what a reply returns, so that calls chain. */
 export class InterceptorOf<Scope> {
-  private readonly plan = { times: 1, persists: false, isOptional: false, headDelay: 0, bodyDelay: 0 };
+  private readonly plan = {
+    times: 1,
+    persists: false,
+    isOptional: false,
+    overrides: false,
+    headDelay: 0,
+    bodyDelay: 0,
+  };
   private entry: Entry<InterceptorOf<Scope>> | undefined;
 
   constructor(
@@ -36,6 +55,20 @@ export class InterceptorOf<Scope> {
     private readonly expectation: Expectation,
     private readonly isQueryEncoded: boolean,
   ) {}
+
+  get method(): string {
+    return this.expectation.method;
+  }
+
+  /** As in nock, this is the origin, with its port. */
+  get basePath(): string {
+    return this.context.origin();
+  }
+
+  /** With the base path of `intercept`, and without the query. */
+  get path(): PathMatcher {
+    return this.expectation.path;
+  }
 
   /** `true` allows any query. Without this call, a path that is a string allows none. */
   query(query: QueryMatcher): this {
@@ -88,6 +121,12 @@ export class InterceptorOf<Scope> {
     return this.set({ persists: checkFlag(flag) });
   }
 
+  /** This stub is tried before those that were written without it, and is used up even if the whole scope persists. */
+  override(): this {
+    this.context.registry.hasOverrides = true;
+    return this.set({ overrides: true });
+  }
+
   /** `done()` does not wait for this stub. */
   optionally(flag = true): this {
     return this.set({ isOptional: checkFlag(flag) });
@@ -114,7 +153,11 @@ export class InterceptorOf<Scope> {
   reply(status: number, body: ReplyFunction<ReplyBody>, headers?: ReplyHeaders): Scope;
   reply(status?: number, body?: ReplyBody, headers?: ReplyHeaders): Scope;
   reply(first: ReplyFunction<WholeReply> | string | number = 200, ...rest: [ReplyBody?, ReplyHeaders?]): Scope {
-    if (typeof first === 'string' && rest.length === 0) return this.reply(200, first);
+    if (typeof first === 'string' && rest.length === 0) {
+      if (/^\s*[1-5]\d\d\s*$/.test(first))
+        warn(`reply(${show(first)}) answers 200 with that text. For the status, write reply(${Number(first)})`);
+      return this.reply(200, first);
+    }
     const [body, given] = rest;
     const headers = this.withDate(given);
     if (typeof first === 'function') {
@@ -130,19 +173,18 @@ export class InterceptorOf<Scope> {
   /** The file is read for each request. */
   replyWithFile(status: number, path: string, given?: ReplyHeaders): Scope {
     checkStatus(status);
-    const [headers, { sendsLength }] = [this.withDate(given), this.context.registry.settings];
-    return this.replyWith(() => fileFrom(path, status, headers, sendsLength));
+    const headers = this.withDate(given);
+    return this.replyWith(() => fileFrom(path, status, headers));
   }
 
-  /** Resets the connection. No error object can cross a socket, so nock's argument is taken and not used. */
-  replyWithError(error?: string | object): Scope;
-  replyWithError(): Scope {
-    return this.add({ kind: 'reset' });
+  /** A caller that `intercept` has caught gets this error. None can cross a socket, so any other gets a reset. */
+  replyWithError(error?: string | object): Scope {
+    return this.add({ kind: 'reset', error });
   }
 
-  /** Passes the request on to the stub's `target`. */
+  /** Passes the request on to the stub's `target`, or else to the intercepted origin. */
   passthrough(): Scope {
-    needTarget('passthrough()', this.context.target);
+    needTarget('passthrough()', this.context.origins);
     return this.add({ kind: 'passthrough' });
   }
 

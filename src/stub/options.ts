@@ -11,11 +11,10 @@ import {
   isRecord,
   isWhole,
 } from '../support/checks';
-import { parseHttpUrl } from '../support/hosts';
 import { aTarget } from '../gateway/target';
 import type { Definition } from './fixture/definition';
 import { MATCH_CHECKS } from './match/expectation';
-import { needTarget } from './need-target';
+import { needTarget, type Origins, originsOf } from './origins';
 import type { Miss } from './scope';
 import type { MatchOptions } from './types';
 
@@ -41,10 +40,10 @@ export interface StubOptions extends MatchOptions {
   default?: Unmatched;
   /** Log each request to standard output. Default: `false`. */
   debug?: boolean;
-  /** The real server behind `passthrough()` and recording. Default: none. */
+  /** The real server behind `passthrough()` and recording. Default: the origin of `intercept`. */
   target?: string;
-  /** An origin such as `https://api.example.com`. This process's calls to it reach the stub. Default: none. */
-  intercept?: string;
+  /** An origin such as `https://api.example.com`, with any base path. This process's calls to it reach the stub. Default: none. */
+  intercept?: string | URL;
   /** A file of nock definitions. Default: none. */
   fixture?: string;
   /** What to do with the `fixture`. Default: `'dryrun'`. */
@@ -67,16 +66,15 @@ const aDefault: Check = [
     typeof value === 'function',
 ];
 
+const isUrl = (value: unknown): value is URL => Object.prototype.toString.call(value) === '[object URL]';
+
 const CHECKS: Record<keyof StubOptions, Check> = {
   port: aPort,
   host: aText,
   default: aDefault,
   debug: aBoolean,
   target: aTarget,
-  intercept: [
-    'an origin such as https://api.example.com, with no path',
-    (value) => typeof value === 'string' && parseHttpUrl(value)?.href === `${parseHttpUrl(value)?.origin}/`,
-  ],
+  intercept: [aTarget[0], (value) => aTarget[1](isUrl(value) ? value.href : value)],
   fixture: aText,
   mode: [`one of ${MODES.join(', ')}`, (value) => MODES.includes(value as Mode)],
   afterRecord: aFunction,
@@ -85,16 +83,17 @@ const CHECKS: Record<keyof StubOptions, Check> = {
   ...MATCH_CHECKS,
 };
 
-export function checkDefault(value: unknown, target: string | undefined): void {
+export function checkDefault(value: unknown, origins: Origins): void {
   checkOptions('Stub', { default: value }, { default: aDefault });
-  if (value === 'passthrough') needTarget("default: 'passthrough'", target);
+  if (value === 'passthrough') needTarget("default: 'passthrough'", origins);
 }
 
 export function checkStubOptions(options: StubOptions): void {
   checkOptions('Stub', options, CHECKS);
-  const { fixture, mode, target } = options;
-  checkDefault(options.default, target);
-  if (mode === 'wild' || mode === 'update') needTarget(`mode: '${mode}'`, target);
+  const { fixture, mode } = options;
+  const origins = originsOf(options);
+  checkDefault(options.default, origins);
+  if (mode === 'wild' || mode === 'update') needTarget(`mode: '${mode}'`, origins);
   if (mode !== undefined && mode !== 'wild' && fixture === undefined) {
     throw new TypeError(`Stub: mode: '${mode}' needs the fixture option, which names the file`);
   }

@@ -22,6 +22,7 @@ export interface Entry<Handle = unknown> {
   uses: number;
   persists: boolean;
   isOptional: boolean;
+  overrides: boolean;
   /** Milliseconds. */
   headDelay: number;
   bodyDelay: number;
@@ -61,6 +62,8 @@ export class Registry<Handle> extends EventEmitter<{ change: [] }> {
   failures: Error[] = [];
   /** The latest requests that matched nothing, each with its closest stubs. */
   unmatched: string[] = [];
+  /** Spares the sorting to a server that has never had an override. */
+  hasOverrides = false;
   private used: Entry<Handle>[] = [];
 
   constructor(readonly options: MatchOptions) {
@@ -76,7 +79,7 @@ export class Registry<Handle> extends EventEmitter<{ change: [] }> {
   /** The first stub that matches, which is used up in the same breath; or else the misses, closest first. */
   match(request: StubRequest): Entry<Handle> | Mismatch<Handle>[] {
     const tried: [Entry<Handle>, Difference, Iterable<Difference>][] = [];
-    for (const entry of this.active) {
+    for (const entry of this.inOrder()) {
       const rest = differences(entry.expectation, this.settings, request);
       const first = rest.next();
       if (first.done) return this.use(entry);
@@ -121,8 +124,19 @@ export class Registry<Handle> extends EventEmitter<{ change: [] }> {
     this.emit('change');
   }
 
+  /** As written, but overrides first. Of those that persist, the latest leads, or it could never be reached. */
+  private inOrder(): Iterable<Entry<Handle>> {
+    if (!this.hasOverrides) return this.active;
+    const entries = [...this.active];
+    return [
+      ...entries.filter(({ overrides, persists }) => overrides && !persists),
+      ...entries.filter(({ overrides, persists }) => overrides && persists).reverse(),
+      ...entries.filter(({ overrides }) => !overrides),
+    ];
+  }
+
   private persists(entry: Entry): boolean {
-    return entry.persists || this.settings.persists;
+    return entry.persists || (this.settings.persists && !entry.overrides);
   }
 
   private use(entry: Entry<Handle>): Entry<Handle> {

@@ -8,8 +8,7 @@ import type { Fixture } from './fixture';
 import type { Unmatched } from './options';
 import { passThrough, type RealServer } from './passthrough';
 import { describeMisses, type Entry, type Registry } from './registry';
-import { isStream } from './reply/answer';
-import { sendStream, writeHead } from './reply/send';
+import { sendReply } from './reply/send';
 import { readRequest, type ReadResult, type StubRequest } from './request';
 import { RequestLog } from './request-log';
 import type { Interceptor, Miss, Scope } from './scope';
@@ -88,27 +87,22 @@ export class RequestHandler {
       await this.wait(exchange, headDelay + bodyDelay);
       return exchange.withSocket(() => exchange.reset());
     }
-    const defaults = this.options.registry.settings.replyHeaders;
+    const defaultHeaders = this.options.registry.settings.replyHeaders;
     if (headDelay > 0) await this.wait(exchange, headDelay);
     if (headDelay > 0 && exchange.gone) return;
     if (answer.kind === 'passthrough') return this.passOn(exchange, request, bodyDelay);
 
     const content = typeof answer.content === 'function' ? await answer.content(request) : answer.content;
-    writeHead(exchange, request, content, defaults, answer.sendsLength);
-    if (bodyDelay > 0) {
-      exchange.res.flushHeaders();
-      await this.wait(exchange, bodyDelay);
-    }
-    if (isStream(content.body)) await sendStream(exchange, content.body);
-    else if (!exchange.gone) exchange.res.end(content.body);
+    const beforeBody = bodyDelay > 0 ? () => this.wait(exchange, bodyDelay) : undefined;
+    await sendReply(exchange, request, content, { defaultHeaders, sendsLength: answer.sendsLength, beforeBody });
   }
 
   private async passOn(exchange: Exchange, request: StubRequest, bodyDelay: number): Promise<void> {
     const { server, fixture } = this.options;
     if (!server || fixture.mode === 'lockdown')
       return sendError(exchange, 502, "mode: 'lockdown' lets no request through to the target");
-    const recorder = visitOf(exchange.req)?.struck ? undefined : fixture.recorderFor(request);
-    await passThrough(exchange, request, server, recorder, () => this.wait(exchange, bodyDelay));
+    const recording = visitOf(exchange.req)?.struck ? undefined : fixture.recording;
+    await passThrough(exchange, request, server, recording, () => this.wait(exchange, bodyDelay));
   }
 
   private async wait(exchange: Exchange, ms: number): Promise<void> {

@@ -7,9 +7,11 @@ import { Alarm } from '../support/clock';
 import { show } from '../support/text';
 import { checkFlag, type InterceptorContext, InterceptorOf } from './interceptor';
 import { addHeader, createExpectation, createFilter } from './match/expectation';
+import { basePathOf, type Origins } from './origins';
 import { type Entry, type Mismatch, nameOf, type Registry } from './registry';
 import { listHeaders } from './reply/headers';
 import type { StubRequest } from './request';
+import { selects, type StubSelector } from './selector';
 import type { BodyMatcher, Filter, HeaderMatcher, MatchOptions, PathMatcher, ReplyHeaders } from './types';
 
 export type Interceptor = InterceptorOf<Scope>;
@@ -41,15 +43,27 @@ export class Scope extends EventEmitter<Events> {
 
   constructor(
     private readonly registry: Registry<Interceptor>,
-    target: string | undefined,
+    origins: Origins,
     private readonly origin: () => string,
   ) {
     super();
-    this.context = { scope: this, registry, target };
+    this.context = { scope: this, registry, origins, origin };
   }
 
   intercept(path: PathMatcher, method: string, body?: BodyMatcher, options: MatchOptions = {}): Interceptor {
-    const expectation = createExpectation(path, method, body, options);
+    return this.interceptBelow(basePathOf(this.context.origins.intercept), path, method, body, options);
+  }
+
+  /** As `intercept`, for a definition, which has a base path of its own. */
+  interceptBelow(
+    base: string,
+    path: PathMatcher,
+    method: string,
+    body: BodyMatcher | undefined,
+    options: MatchOptions,
+  ): Interceptor {
+    const isRelative = typeof path === 'string' && /^([/?]|$)/.test(path);
+    const expectation = createExpectation(isRelative ? base + path : path, method, body, options);
     return new InterceptorOf(
       this.context,
       expectation,
@@ -99,9 +113,12 @@ export class Scope extends EventEmitter<Events> {
     return this;
   }
 
-  /** Takes what `get`, `post` and the like returned. Returns whether that stub was still there. */
-  removeInterceptor(interceptor: Interceptor): boolean {
-    return this.registry.remove(interceptor);
+  /** Takes what `get`, `post` and the like returned, or a description. Returns whether such a stub was still there. */
+  removeInterceptor(which: Interceptor | StubSelector): boolean {
+    if (which instanceof InterceptorOf) return this.registry.remove(which);
+    const isSelected = selects(which, new URL(this.origin()));
+    const entry = [...this.registry.active].find(({ expectation }) => isSelected(expectation));
+    return entry !== undefined && this.registry.remove(entry.interceptor);
   }
 
   /** The stubs that `done()` still waits for. */

@@ -9,11 +9,14 @@ import { listen, type Listener, PATIENT_SERVER } from '../gateway/listener';
 import { callSafely } from '../support/log';
 import { withoutControls } from '../support/text';
 import { RequestHandler } from './request-handler';
+import { MAX_HEADER_SIZE } from './direct';
 import { Fixture } from './fixture';
-import { define, type Definition, parseDefinitions } from './fixture/definition';
+import { define } from './fixture/define';
+import { type Definition, parseDefinitions } from './fixture/definition';
 import { readDefinitions } from './fixture/file';
 import { divert, type HostMatcher, limitNetConnect } from './intercept';
 import { checkDefault, checkStubOptions, type StubOptions, type Unmatched } from './options';
+import { type Origins, originsOf } from './origins';
 import { Registry } from './registry';
 import type { StubRequest } from './request';
 import { type Interceptor, type Miss, Scope } from './scope';
@@ -36,6 +39,7 @@ export class Stub extends EventEmitter<Events> {
   debug: boolean;
 
   private readonly options: StubOptions & { host: string };
+  private readonly origins: Origins;
   private readonly settings: Settings;
   private readonly registry: Registry<Interceptor>;
   private readonly fixture: Fixture;
@@ -48,27 +52,21 @@ export class Stub extends EventEmitter<Events> {
   constructor(options: StubOptions = {}) {
     super();
     checkStubOptions(options);
-    const {
-      port = 0,
-      host = '127.0.0.1',
-      debug = false,
-      target,
-      intercept,
-      monkey,
-      maxBodySize = 16 * 1024 ** 2,
-    } = options;
+    const { port = 0, host = '127.0.0.1', debug = false, monkey, maxBodySize = 16 * 1024 ** 2 } = options;
     [this.options, this.port, this.debug, this.unmatched] = [{ ...options, host }, port, debug, options.default];
     this.settings = resolveOptions('Stub: monkey', { ...monkey, enabled: monkey?.enabled ?? true });
+    const origins = (this.origins = originsOf(options));
+    const { intercept, target } = origins;
     const registry = (this.registry = new Registry<Interceptor>(options));
-    const scope = (this.stub = new Scope(registry, target, () =>
-      intercept ? originOf(new URL(intercept)) : `http://${urlHost(host)}:${this.port}`,
+    const scope = (this.stub = new Scope(registry, origins, () =>
+      intercept ? originOf(intercept) : `http://${urlHost(host)}:${this.port}`,
     ));
-    const fixture = (this.fixture = new Fixture(this.options, scope));
+    const fixture = (this.fixture = new Fixture(this.options, origins, scope));
     const trusts = this.settings.forward ?? ((url: URL) => monkey?.forward === undefined && isLoopback(url));
     const logger = (): ((line: string) => void) | undefined => (this.debug ? (line) => this.log(line) : undefined);
     this.handler = new RequestHandler({
       ...{ registry, scope, fixture, maxBodySize, logger },
-      server: target === undefined ? undefined : { url: new URL(target), trusts },
+      server: target && { target, intercept, trusts },
       onNoMatch: (request, misses) => {
         this.emit('no match', request, misses);
         return this.unmatched === undefined ? fixture.unmatched : this.unmatched;
@@ -97,7 +95,7 @@ export class Stub extends EventEmitter<Events> {
   }
 
   set default(value: Unmatched) {
-    checkDefault(value, this.options.target);
+    checkDefault(value, this.origins);
     this.unmatched = value;
   }
 
@@ -112,7 +110,7 @@ export class Stub extends EventEmitter<Events> {
     return this.enqueue(() => this.open(), done);
   }
 
-  /** Ends the requests in flight, and saves a recording. */
+  /** Finishes and saves a recording, and ends the requests in flight. */
   stop(): Promise<void>;
   stop(done: Callback): void;
   stop(done?: Callback): Promise<void> | void {
@@ -128,12 +126,12 @@ export class Stub extends EventEmitter<Events> {
 
   /** Adds stubs from nock's definitions: all of them, or none if one is broken. */
   define(definitions: readonly Definition[]): Interceptor[] {
-    return define(this.stub, parseDefinitions('define', definitions), this.options);
+    return define(this.stub, parseDefinitions('define', definitions), this.origins);
   }
 
   /** As `define`, from a JSON file. */
   load(path: string): Interceptor[] {
-    return define(this.stub, readDefinitions(path), this.options);
+    return define(this.stub, readDefinitions(path), this.origins);
   }
 
   private enqueue(action: () => Promise<void>, done: Callback | undefined): Promise<void> | void {
@@ -145,18 +143,19 @@ export class Stub extends EventEmitter<Events> {
 
   private async open(): Promise<void> {
     if (this.running) return;
-    const { port = 0, host, intercept } = this.options;
+    const { port = 0, host } = this.options;
+    const { intercept } = this.origins;
     this.log('Starting');
     this.fixture.open();
     const monkey = createMiddleware(this.settings);
-    const server = http.createServer(PATIENT_SERVER, (req, res) => {
+    const server = http.createServer({ ...PATIENT_SERVER, maxHeaderSize: MAX_HEADER_SIZE }, (req, res) => {
       const { generation } = this.handler;
       if (this.listenerCount('arrival') > 0) callSafely('an arrival listener', () => this.emit('arrival', req, res));
       monkey(req, res, () => this.handler.receive(new Exchange(req, res), generation));
     });
     const listener = await listen('the stub', server, port, host);
     try {
-      this.running = { listener, undivert: intercept ? divert(new URL(intercept), new URL(listener.url)) : undefined };
+      this.running = { listener, undivert: intercept ? divert(intercept, new URL(listener.url)) : undefined };
     } catch (error) {
       await listener.close();
       throw error;
@@ -171,6 +170,9 @@ export class Stub extends EventEmitter<Events> {
     const { listener, undivert } = this.running;
     this.running = undefined;
     this.log('Stopping');
+    // A request that waits in a delay would hold up the recording.
+    this.handler.abortPending();
+    if (this.fixture.recording) await this.fixture.recording.finish();
     undivert?.();
     this.handler.abortPending();
     await listener.close();

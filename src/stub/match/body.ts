@@ -2,6 +2,7 @@ import { isRegExp } from 'node:util/types';
 import { isJson } from '../../support/text';
 import { parseQuery, type StubRequest, textOf } from '../request';
 import type { BodyMatcher } from '../types';
+import { sameParts } from './multipart';
 import { finds, sameFields, sameJson } from './same-data';
 
 /** `text` is the request's body after any filter. */
@@ -12,6 +13,7 @@ export function matchesBody(expected: BodyMatcher, text: string, request: StubRe
     // Outside multipart, line endings do not count: they differ between systems.
     const plain = (one: string): string => (type.includes('multipart') ? one : one.replace(/[\r\n]/g, ''));
     const wanted = typeof expected === 'string' ? expected : textOf(expected);
+    if (type.includes('multipart') && sameParts(wanted, text)) return true;
     const isZipped = request.headers['content-encoding'] !== undefined;
     return plain(wanted) === plain(text) || (isZipped && wanted === textOf(request.bytes));
   }

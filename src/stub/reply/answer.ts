@@ -1,6 +1,7 @@
 // What a stub answers with, and how that becomes a status, headers and a body for one request.
 import { open } from 'node:fs/promises';
 import { isUint8Array } from 'node:util/types';
+import { isRecord } from '../../support/checks';
 import { isJson, messageOf, show } from '../../support/text';
 import type { StubRequest } from '../request';
 import type { ReplyBody, ReplyFunction, WholeReply } from '../types';
@@ -14,10 +15,12 @@ export interface Content {
   headers: HeaderList;
   body: string | Uint8Array | Stream;
   isJson: boolean;
+  /** The bytes in a stream, if they are known. */
+  size?: number;
 }
 
 export type Answer =
-  | { kind: 'reset' }
+  | { kind: 'reset'; error: string | object | undefined }
   | { kind: 'passthrough' }
   | { kind: 'reply'; sendsLength: boolean; content: Content | ((request: StubRequest) => Promise<Content>) };
 
@@ -31,15 +34,18 @@ export function checkStatus(status: unknown): asserts status is number {
     throw new RangeError(`The status code must be from 200 to 999, not ${show(status)}`);
 }
 
+function chunkOf(chunk: unknown): Uint8Array | undefined {
+  if (isUint8Array(chunk)) return chunk;
+  if (typeof chunk === 'string')
+    return chunk.length % 2 === 0 && !/[^\da-f]/i.test(chunk) ? Buffer.from(chunk, 'hex') : undefined;
+  const isBufferAsJson = isRecord(chunk) && chunk.type === 'Buffer' && Array.isArray(chunk.data);
+  return isBufferAsJson ? Buffer.from(chunk.data as number[]) : undefined;
+}
+
 /** nock writes an encoded body as a list of chunks, each a Buffer or hex. */
 export function joinChunks(body: unknown): Buffer | undefined {
-  const chunks: unknown[] = [body].flat();
-  const isChunk = (chunk: unknown): boolean =>
-    isUint8Array(chunk) || (typeof chunk === 'string' && chunk.length % 2 === 0 && !/[^\da-f]/i.test(chunk));
-  if (!chunks.every(isChunk)) return undefined;
-  return Buffer.concat(
-    chunks.map((chunk) => (typeof chunk === 'string' ? Buffer.from(chunk, 'hex') : (chunk as Uint8Array))),
-  );
+  const chunks = [body].flat().map(chunkOf);
+  return chunks.every((chunk) => chunk !== undefined) ? Buffer.concat(chunks) : undefined;
 }
 
 export function contentOf(status: number, given: ReplyBody, headers: HeaderList): Content {
@@ -91,14 +97,8 @@ export async function wholeFrom(
 }
 
 /** Opened first, so that a missing file can still be a 500. */
-export async function fileFrom(
-  path: string,
-  status: number,
-  headers: HeaderList,
-  sendsLength: boolean,
-): Promise<Content> {
+export async function fileFrom(path: string, status: number, headers: HeaderList): Promise<Content> {
   const file = await open(path);
-  const length: HeaderList =
-    sendsLength && !hasHeader(headers, 'content-length') ? [['Content-Length', (await file.stat()).size]] : [];
-  return contentOf(status, file.createReadStream(), [...headers, ...length]);
+  const stats = await file.stat();
+  return { ...contentOf(status, file.createReadStream(), headers), size: stats.isFile() ? stats.size : undefined };
 }

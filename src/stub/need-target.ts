@@ -1,3 +1,0 @@
-export function needTarget(what: string, target: unknown): void {
-  if (target === undefined) throw new TypeError(`Stub: ${what} needs the target option, which names the real server`);
-}
