@@ -1,0 +1,79 @@
+// What one search knows of one database: its catalog, and a connection of our own to ask about locks.
+import type { QueryGate, SearchScope } from '../../../context/operation';
+import { Alarm } from '../../../support/clock';
+import { type Catalog, readCatalog, type RunSql } from '..';
+import type { OwnConnection, SqlServer } from './connection';
+import { DIALECTS } from './dialects';
+
+/** Milliseconds after which our own connection counts as unanswered. */
+const PATIENCE = 3000;
+
+/** Runs `work` on a connection of the app that is in no transaction. `undefined` if none can be had without a wait. */
+export type Borrow = (work: (run: RunSql) => Promise<void>) => Promise<void> | undefined;
+
+function inTime<Result>(answer: Promise<Result>): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const alarm = new Alarm(PATIENCE, () => reject(new Error('the database did not answer')));
+    void answer.then(resolve, reject).finally(() => alarm.cancel());
+  });
+}
+
+export class Database {
+  private catalog: Catalog | undefined;
+  private reading = Promise.resolve();
+  private own: Promise<OwnConnection> | undefined;
+  private asking: Promise<unknown> = Promise.resolve();
+  private canAsk = true;
+
+  private constructor(private readonly server: SqlServer) {}
+
+  static of(search: SearchScope, server: SqlServer): Database {
+    return search.share(
+      `sql ${server.dialect} ${server.key}`,
+      () => new Database(server),
+      (database) => database.close(),
+    );
+  }
+
+  /**
+   * The app's connection comes first: it has the app's role and settings, and a server may take no other. It never
+   * rejects. With no connection to be had there is no catalog, and the next statement tries again.
+   */
+  async catalogFor(gate: QueryGate, borrow: Borrow): Promise<Catalog | undefined> {
+    if (this.catalog) return this.catalog;
+    await gate.prepare(() => (this.reading = this.reading.then(() => this.read(borrow)).catch(() => undefined)));
+    return this.catalog;
+  }
+
+  async isBlocked(id: number | undefined): Promise<boolean | undefined> {
+    const { isBlocked } = DIALECTS[this.server.dialect];
+    if (!isBlocked || id === undefined || !this.canAsk) return undefined;
+    try {
+      return await isBlocked(this.runOwn, id);
+    } catch {
+      this.canAsk = false;
+      return undefined;
+    }
+  }
+
+  private async read(borrow: Borrow): Promise<void> {
+    const { dialect } = this.server;
+    const read = async (run: RunSql): Promise<void> => {
+      if ((await DIALECTS[dialect].hasSessions?.(run)) === false) this.canAsk = false;
+      this.catalog = await readCatalog(dialect, run);
+    };
+    if (!this.catalog) await (borrow(read) ?? read(this.runOwn));
+  }
+
+  private readonly runOwn: RunSql = (text) => {
+    const own = (this.own ??= this.server.open());
+    const rows = this.asking.then(() => own).then(({ run }) => run(text));
+    this.asking = rows.catch(() => undefined);
+    return inTime(rows);
+  };
+
+  private async close(): Promise<void> {
+    this.canAsk = false;
+    await this.own?.then((own) => own.close()).catch(() => undefined);
+  }
+}

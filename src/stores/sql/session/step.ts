@@ -1,0 +1,148 @@
+// One statement of a request as a step, and the COMMIT that follows a write that reads.
+import { createHash } from 'node:crypto';
+import { inspect } from 'node:util';
+import type { Operation, QueryFault, QueryGate } from '../../../context/operation';
+import type { Query } from '../../../context/query';
+import { type Catalog, readStatement, type Statement, type Tracked, type TransactionTracker } from '..';
+import type { SqlServer } from './connection';
+import { Database } from './database';
+import type { Origin } from './origin';
+import type { Session } from './session';
+
+/** One call of a driver's `query`. */
+export interface SqlCall<Result> {
+  text: string;
+  values?: unknown;
+  origin: Origin;
+  /** A cursor, a stream or COPY: it may occupy the connection after `send` has settled. */
+  streams?: boolean;
+  send(session: Session): Promise<Result>;
+  /** How many rows a result has. */
+  count?(result: Result): number;
+}
+
+/** Where a statement runs. */
+export interface Place {
+  server: SqlServer;
+  tracker: TransactionTracker;
+  catalog: Catalog | undefined;
+  /** No other request can be using the connection. */
+  isAlone: boolean;
+  /** Other requests may come to run in a transaction that begins here. */
+  isShared: boolean;
+  /** Its connection, or how it gets one from a pool once its turn has come. */
+  session: Session | { take(): Promise<Session>; isBlocked(): boolean | undefined };
+}
+
+function digest(text: string, values: unknown): string {
+  const shown = inspect(values, { depth: 4, maxArrayLength: 1000, maxStringLength: 10_000, breakLength: Infinity });
+  return createHash('sha256').update(text).update(shown).digest('base64url').slice(0, 12);
+}
+
+export function endsTransaction({ parts }: Statement): boolean {
+  return parts.some(({ controls }) => controls.some(({ kind }) => kind === 'commit' || kind === 'rollback'));
+}
+
+export class SqlStep<Result> {
+  private session: Session | undefined;
+  private commit: (() => Promise<unknown>) | undefined;
+
+  constructor(
+    private readonly gate: QueryGate,
+    private readonly call: SqlCall<Result>,
+    private readonly statement: Statement,
+    private readonly place: Place,
+  ) {
+    if (!('take' in place.session)) this.session = place.session;
+  }
+
+  async run(): Promise<Result> {
+    const { gate, call, statement, place } = this;
+    const { tracker, isAlone } = place;
+    const wasOpen = tracker.inTransaction;
+    const splits = statement.writeThatReads && !wasOpen && isAlone && !call.streams && gate.search !== undefined;
+    if (splits) this.track('BEGIN');
+    const tracked = tracker.next(statement, place.catalog, place.isShared && !splits);
+    const isOpen = tracker.inTransaction && !splits;
+    if (this.session && !wasOpen) this.session.beginner = gate;
+    if (!tracked.isStep && this.session) return gate.prepare(() => call.send(this.session as Session));
+    if (!tracked.isStep) return this.take().then((session) => gate.prepare(() => call.send(session)));
+
+    const query = this.describe(statement, tracked, digest(call.text, call.values));
+    const send = (): Promise<Result> => this.send(query, tracked, splits);
+    const fail = async (fault: QueryFault): Promise<Error> => {
+      // With no COMMIT of ours, it would have been committed by now.
+      await this.commit?.().catch(() => undefined);
+      return this.fail(fault, statement.command, fault.after ? isOpen : wasOpen, !wasOpen || !isOpen);
+    };
+    try {
+      const result = await gate.perform(this.operation(query, send, fail));
+      if (this.commit) await this.commitAsStep(this.commit);
+      return result;
+    } finally {
+      if (splits) tracker.sync(false);
+      if (this.commit) await gate.prepare(this.commit).catch(() => undefined);
+    }
+  }
+
+  private async send(query: Query, tracked: Tracked, splits: boolean): Promise<Result> {
+    const isPooled = this.session === undefined;
+    const session = this.session ?? (await this.take());
+    // A pool may hand out a connection that somebody left in a transaction. Another request may have come meanwhile.
+    const mayBegin = (): boolean =>
+      isPooled ? !session.inTransaction() : this.call.origin.isPooled || session.holder === this.gate;
+    try {
+      if (splits && mayBegin()) this.commit = await session.beginOwn();
+      const result = await this.call.send(session);
+      query.footprint = tracked.ended({ rows: this.call.count?.(result) });
+      return result;
+    } catch (error) {
+      query.footprint = tracked.ended({ failed: true });
+      await this.commit?.().catch(() => undefined);
+      throw error;
+    }
+  }
+
+  private commitAsStep(commit: () => Promise<unknown>): Promise<unknown> {
+    const query = this.describe(...this.track('COMMIT'));
+    const fail = (fault: QueryFault): Promise<Error> => this.fail(fault, 'COMMIT', !fault.after, true);
+    return this.gate.perform(this.operation(query, commit, fail));
+  }
+
+  private async fail(
+    { name, after }: QueryFault,
+    command: string,
+    isOpen: boolean,
+    isBoundary: boolean,
+  ): Promise<Error> {
+    const { gate, session, call } = this;
+    const error = this.place.server.errorFor(name, command);
+    const { isAlone } = this.place;
+    const isStreaming = after && call.streams === true;
+    await session?.fail(name, error, { gate, isAlone, isOpen, isBoundary, isStreaming });
+    return error;
+  }
+
+  private async take(): Promise<Session> {
+    const { session } = this.place;
+    return (this.session = 'take' in session ? await session.take() : session);
+  }
+
+  private track(text: string): [Statement, Tracked] {
+    const statement = readStatement(text, this.place.server.dialect);
+    return [statement, this.place.tracker.next(statement, this.place.catalog)];
+  }
+
+  private describe({ command, target, statement }: Statement, { footprint }: Tracked, detail?: string): Query {
+    return { store: 'sql', command, target, statement, source: this.call.origin.source, detail, footprint };
+  }
+
+  private operation<Value>(query: Query, send: () => Promise<Value>, fail: Operation['fail']): Operation<Value> {
+    const { gate, place } = this;
+    const isBlocked = async (): Promise<boolean | undefined> => {
+      if (!this.session) return 'take' in place.session ? place.session.isBlocked() : undefined;
+      return gate.search && Database.of(gate.search, place.server).isBlocked(this.session.connection.id());
+    };
+    return { query, send, fail, isBlocked };
+  }
+}
