@@ -58,12 +58,11 @@ test('importing patches nothing and starts nothing, and the main entry loads one
   expect(await run(script)).toBe('true express-api-monkey,path-to-regexp\n');
 });
 
-test('require of the stub entry gives the class, which loads the interceptors only when asked', async () => {
-  const script = `const Stub = require('express-api-monkey/stub');
-    const isLoaded = () => Object.keys(require.cache).some((path) => path.includes('@mswjs'));
+test('require of the stub entry gives the class, which hooks HTTP only while it intercepts', async () => {
+  const script = `const Stub = require('express-api-monkey/stub'), http = require('node:http'), { get } = http;
     const [plain, catching] = [new Stub(), new Stub({ intercept: 'http://127.0.0.1:9' })];
-    (async () => { for (const stub of [plain, catching]) await stub.start(), console.log(isLoaded()), await stub.stop(); })();`;
-  expect(await run(script)).toBe('false\ntrue\n');
+    (async () => { for (const stub of [catching, plain]) await stub.start(), console.log(http.get !== get), await stub.stop(); })();`;
+  expect(await run(script)).toBe('true\nfalse\n');
 });
 
 test('strict TypeScript accepts it from CommonJS and from ESM', async () => {

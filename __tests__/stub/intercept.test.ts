@@ -63,15 +63,17 @@ test('statuses, repeated headers and answers with no body come through', async (
 });
 
 test.each([
-  ['none/reset', 'ECONNRESET'],
-  ['none/close', 'ECONNRESET'],
-  ['none/garbage', 'HPE_INVALID_CONSTANT'],
-  ['none/truncate', 'ECONNRESET'],
-])('%s reaches the caller', async (monkey, code) => {
-  const { stub } = await startStub({ intercept: API });
+  ['none/reset', 'ECONNRESET', 'ECONNRESET'],
+  ['none/close', 'ECONNRESET', 'UND_ERR_SOCKET'],
+  ['none/garbage', 'HPE_INVALID_CONSTANT', 'HPE_INVALID_CONSTANT'],
+  ['none/truncate', 'ECONNRESET', 'UND_ERR_SOCKET'],
+])('%s reaches the caller', async (monkey, code, fetchCode) => {
+  const { stub, url } = await startStub({ intercept: API });
   stub.persist().get('/').reply(200, 'abcd');
-  expect((await send(API, { monkey })).error.code).toBe(code);
-  expect(await failureOf(call(API, { monkey }))).toMatchObject({ name: 'TypeError', cause: { code } });
+  for (const origin of [API, url]) {
+    expect((await send(origin, { monkey })).error.code).toBe(code);
+    expect(await failureOf(call(origin, { monkey }))).toMatchObject({ name: 'TypeError', cause: { code: fetchCode } });
+  }
 });
 
 test('a caller that gives up closes its connection to the stub', async () => {

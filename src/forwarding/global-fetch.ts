@@ -25,10 +25,10 @@ function whileTagged<T>(input: unknown, forwarding: Forwarding | undefined, send
   }
 }
 
-/** A refusal is thrown as it is, as nock does, and not as the cause of "fetch failed". */
-function throwRefusal(error: unknown): never {
+/** A refusal, or a stub's error, is thrown as it is, as nock does, and not as the cause of "fetch failed". */
+function throwCause(error: unknown): never {
   const cause = (error as Error | undefined)?.cause;
-  throw isObject(cause) && routes().refusals.has(cause) ? (cause as Error) : error;
+  throw ((isObject(cause) && routes().thrownByFetch.get(cause)) || error) as Error;
 }
 
 export function fetchHook(hookGlobalDispatchers: () => void): ProxyHandler<typeof fetch> {
@@ -44,7 +44,7 @@ export function fetchHook(hookGlobalDispatchers: () => void): ProxyHandler<typeo
       const answer = isObject(own)
         ? send([input, withDispatcher(init as object, own as Dispatcher)])
         : whileTagged(input, forwarding, () => send(args));
-      return routes().refusers.size > 0 ? Promise.resolve(answer).catch(throwRefusal) : answer;
+      return hasRoutes() ? Promise.resolve(answer).catch(throwCause) : answer;
     },
   };
 }

@@ -98,7 +98,7 @@ function followRoutes(): void {
  */
 export function divertCalls({ origin }: URL, to: URL): () => void {
   const { diversions } = routes();
-  const diversion = { to, agents: new WeakMap(), sockets: new WeakSet() };
+  const diversion = { to, agents: new WeakMap(), sockets: new Set<net.Socket>() };
   diversions.set(origin, diversion);
   followRoutes();
   return () => {

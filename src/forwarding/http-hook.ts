@@ -8,8 +8,7 @@ import { destination, readCall } from './http-call';
 import { currentForwarding, type Forwarding, outgoingValue, pairsOf, withOurHeaders } from './outgoing';
 import { connectTo, type Diversion, hasRoutes, routeOf } from './routes';
 
-export { readCall };
-export type Requester = (...args: unknown[]) => ClientRequest;
+type Requester = (...args: unknown[]) => ClientRequest;
 type AddRequest = (call: ClientRequest, options: RequestOptions, ...rest: unknown[]) => void;
 type Agent = http.Agent & { options?: http.AgentOptions; keepAlive?: boolean };
 

@@ -2,7 +2,6 @@
 import { currentContext } from '../context/request-context';
 import { baggageWithout, joinBaggage, ourBaggage } from '../rules/baggage';
 import type { MonkeyHeaders } from '../rules/types';
-import { processWide } from '../support/process-wide';
 import { routes } from './routes';
 
 export interface Forwarding {
@@ -12,18 +11,13 @@ export interface Forwarding {
 
 export type Pair = [name: string, value: unknown];
 
-/** The origins whose calls reach a stub of this process instead, each with that stub's URL. */
-export function standIns(): Map<string, URL> {
-  return processWide('stand-ins', () => new Map<string, URL>());
-}
-
 export function currentForwarding(): Forwarding | undefined {
   const context = currentContext();
   const forward = context?.forward;
   if (!context || !forward || routes().isBypassed) return undefined;
   const allows = (url: URL | undefined): boolean => {
     if (!url) return false;
-    const standIn = routes().diversions.get(url.origin)?.to ?? standIns().get(url.origin);
+    const standIn = routes().diversions.get(url.origin)?.to;
     return forward(url) || (standIn !== undefined && forward(standIn));
   };
   return { headers: context.headers, allows };

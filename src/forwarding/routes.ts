@@ -8,7 +8,8 @@ export interface Diversion {
   to: URL;
   /** For each of the clients' own agents, the one that holds its connections to `to`. */
   agents: WeakMap<object, object>;
-  sockets: WeakSet<object>;
+  /** The clients' ends of the connections that are open. */
+  sockets: Set<net.Socket>;
 }
 
 /** Returns the error for a call that must not be made. */
@@ -17,7 +18,8 @@ export type Refuser = (url: URL) => Error | undefined;
 interface Routes {
   diversions: Map<string, Diversion>;
   refusers: Set<Refuser>;
-  refusals: WeakSet<object>;
+  /** What `fetch` throws in place of a "fetch failed" with such a cause. */
+  thrownByFetch: WeakMap<object, object>;
   /** Set while a call is made that no hook may touch. */
   isBypassed: boolean;
 }
@@ -26,7 +28,7 @@ export function routes(): Routes {
   return processWide<Routes>('routes', () => ({
     diversions: new Map(),
     refusers: new Set(),
-    refusals: new WeakSet(),
+    thrownByFetch: new WeakMap(),
     isBypassed: false,
   }));
 }
@@ -41,13 +43,13 @@ export type Route = Diversion | { error: Error };
 /** `undefined`: the call goes its own way. */
 export function routeOf(url: URL | undefined): Route | undefined {
   if (!url || !hasRoutes()) return undefined;
-  const { diversions, refusers, refusals } = routes();
+  const { diversions, refusers, thrownByFetch } = routes();
   const diversion = diversions.get(url.origin);
   if (diversion) return diversion;
   for (const refuser of refusers) {
     const error = refuser(url);
     if (!error) continue;
-    refusals.add(error);
+    thrownByFetch.set(error, error);
     return { error };
   }
   return undefined;
@@ -87,6 +89,6 @@ export function connectTo({ to, sockets }: Diversion, protocol: string): net.Soc
   if (protocol === 'https:' && !isTls) {
     Object.assign(socket, AS_TLS).once('connect', () => process.nextTick(() => socket.emit('secureConnect')));
   }
-  sockets.add(socket);
+  sockets.add(socket.once('close', () => sockets.delete(socket)));
   return socket;
 }

@@ -1,5 +1,7 @@
 // A request's way through the stub server: read it, find its stub, wait, and answer.
 import { type Exchange, onClosed } from '../faults/exchange';
+import { failCaller } from '../forwarding/caller-error';
+import { isObject } from '../forwarding/wrapping';
 import { breakOff } from '../gateway/answer';
 import { sendError } from '../middleware/refusal';
 import { visitOf } from '../middleware/visit';
@@ -85,7 +87,8 @@ export class RequestHandler {
   ): Promise<void> {
     if (answer.kind === 'reset') {
       await this.wait(exchange, headDelay + bodyDelay);
-      return exchange.withSocket(() => exchange.reset());
+      const error = typeof answer.error === 'string' ? new Error(answer.error) : answer.error;
+      return exchange.withSocket((socket) => (isObject(error) && failCaller(socket, error)) || exchange.reset());
     }
     const defaultHeaders = this.options.registry.settings.replyHeaders;
     if (headDelay > 0) await this.wait(exchange, headDelay);

@@ -1,0 +1,129 @@
+// Every client meets `intercept` and `disableNetConnect()`, whenever it was built, and sends what it always sends.
+import { once } from 'node:events';
+import http from 'node:http';
+import https from 'node:https';
+import net from 'node:net';
+import axios from 'axios';
+import Stub from 'express-api-monkey/stub';
+import { scenario } from 'express-api-monkey/testing';
+import got from 'got';
+import * as undici from 'undici';
+import { call, routes, visitors } from '../helpers/chains';
+import { afterTest } from '../helpers/cleanup';
+import { send } from '../helpers/clients';
+import { failLookups } from '../helpers/network';
+import { recorder } from '../helpers/servers';
+import { startStub } from '../helpers/stubs';
+import { failureOf } from '../helpers/waiting';
+
+const API = 'https://api.test';
+let lookups;
+beforeEach(() => void (lookups = failLookups()));
+
+function closedLater(agent) {
+  afterTest(() => agent.destroy());
+  return agent;
+}
+
+/** Each builds a client, which gets the text at a URL. */
+const CLIENTS = {
+  fetch: () => async (url) => (await fetch(url)).text(),
+  'a saved fetch':
+    (saved = fetch) =>
+    async (url) =>
+      (await saved(url)).text(),
+  'undici.fetch': () => async (url) => (await undici.fetch(url)).text(),
+  'undici with an agent':
+    (dispatcher = closedLater(new undici.Agent())) =>
+    async (url) =>
+      (await undici.request(url, { dispatcher })).body.text(),
+  'a saved https.get':
+    (get = https.get) =>
+    async (url) =>
+      String(await (await once(get(url), 'response'))[0].toArray()),
+  axios:
+    (client = axios.create({ proxy: false, httpsAgent: closedLater(new https.Agent({ keepAlive: true })) })) =>
+    async (url) =>
+      (await client.get(url)).data,
+  got:
+    (client = got.extend({ retry: 0 })) =>
+    async (url) =>
+      (await client(url)).body,
+};
+
+describe.each(Object.entries(CLIENTS))('%s', (_name, build) => {
+  test('reaches the stub and no other host, if it was built before start() or after', async () => {
+    const early = build();
+    const { stub } = await startStub({ intercept: API });
+    afterTest(() => Stub.enableNetConnect());
+    Stub.disableNetConnect();
+    for (const client of [early, build()]) {
+      stub.get('/').reply(200, 'stubbed');
+      expect(await client(API)).toBe('stubbed');
+      const error = await failureOf(client('https://other.test'));
+      expect(error.code ?? error.cause.code).toBe('ENETUNREACH');
+    }
+    expect(lookups).toEqual([]);
+  });
+});
+
+test.each([
+  ['fetch', (url) => fetch(url, { method: 'POST', body: 'sent' })],
+  ['a GET with a body', (url) => send(url, { 'Content-Length': 4, 'X-Twice': ['1', '2'] }, { body: 'sent' })],
+  ['undici', async (url) => (await undici.request(url, { method: 'GET', body: 'sent' })).body.dump()],
+])('%s gives the target the same by intercept as by the port', async (_name, client) => {
+  const bodies = [];
+  const real = await recorder(async (req, res) => void res.end(String(bodies.push(String(await req.toArray())))));
+  const backend = await startStub({ intercept: API, target: real.url, default: 'passthrough' });
+  for (const url of [backend.url, API]) await client(`${url}/a//b?c=%7e`);
+  // fetch offers Brotli only over https.
+  const [direct, intercepted] = real.seen.map((headers) => ({ ...headers, 'accept-encoding': undefined }));
+  expect([intercepted, bodies]).toEqual([direct, ['sent', 'sent']]);
+});
+
+test('a call through a forward proxy reaches the stub, or is refused, and the proxy sees nothing', async () => {
+  const [proxy, { stub }] = [await recorder(), await startStub({ intercept: 'http://api.test' })];
+  afterTest(() => Stub.enableNetConnect());
+  Stub.disableNetConnect();
+  stub.get('/a?b=1').twice().reply(201);
+  const options = { proxy: { protocol: 'http', host: '127.0.0.1', port: Number(new URL(proxy.url).port) } };
+  expect((await send(proxy.url, {}, { path: 'http://api.test/a?b=1' })).status).toBe(201);
+  expect((await axios.get('http://api.test/a?b=1', options)).status).toBe(201);
+  expect((await failureOf(axios.get('http://other.test/', options))).code).toBe('ENETUNREACH');
+  expect(proxy.seen).toEqual([]);
+});
+
+test.each([[new Error('mine')], [new RangeError('mine')], [{ code: 'AWFUL' }]])(
+  'replyWithError(%p) gives a caller that was intercepted that very error',
+  async (error) => {
+    const { stub, url } = await startStub({ intercept: API });
+    stub.persist().get('/').replyWithError(error).get('/text').replyWithError('words');
+    expect(await failureOf(fetch(API))).toBe(error);
+    expect((await send(API)).error).toBe(error);
+    expect(await failureOf(undici.request(API))).toMatchObject('code' in error ? error : { message: 'mine' });
+    expect((await failureOf(fetch(`${API}/text`))).message).toBe('words');
+    expect((await once(http.get(url), 'error'))[0].code).toBe('ECONNRESET');
+  },
+);
+
+test('disableNetConnect leaves a scenario alone, and a plain socket such as a database client has', async () => {
+  const { stub } = await startStub({ intercept: API, monkey: { service: 'bank' } });
+  afterTest(() => Stub.enableNetConnect());
+  Stub.disableNetConnect();
+  stub.get('/pay').reply(201).get('/pay').reply(402);
+  const shop = await routes({ forward: true }, { 'GET /': async () => (await call(`${API}/pay`)).status });
+  const { results } = await scenario({ ...visitors(shop), order: ['B: GET /pay @bank', 'A: GET /pay @bank'] });
+  expect([results.A.status, results.B.status]).toEqual([402, 201]);
+  await once(net.connect(5432, 'database.test'), 'error');
+  expect(lookups).toEqual(['database.test']);
+});
+
+test('a matcher of enableNetConnect that throws or is async allows nothing', async () => {
+  const warn = jest.spyOn(console, 'warn').mockImplementation();
+  afterTest(() => Stub.enableNetConnect());
+  for (const matcher of [() => JSON.parse(''), async () => false]) {
+    Stub.enableNetConnect(matcher as never);
+    expect((await send('http://other.test')).error.code).toBe('ENETUNREACH');
+  }
+  expect(warn.mock.calls[0]).toEqual([expect.stringContaining('the enableNetConnect function threw')]);
+});
