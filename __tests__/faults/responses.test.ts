@@ -189,3 +189,21 @@ describe.each(['', ';after', ';rate=1kb'])('an injected status%s', (option) => {
     expect(await send(url, {}, { agent })).toMatchObject({ reused: true, body: 'ok' });
   });
 });
+
+describe.each(['none/503;body=no', 'none/503;body=no;after', 'none/204', 'none/204;after', 'typo'])('%s', (monkey) => {
+  test.each([
+    [{ 'transfer-encoding': 'chunked' }],
+    [{ 'transfer-encoding': 'chunked', trailer: 'x-sum' }],
+    [{ 'content-length': '2', 'content-encoding': 'gzip' }],
+  ])("has none of the headers %j that were set for the handler's body", async (earlier) => {
+    const app = express().use(
+      (req, res, next) => (res.set(earlier), next()),
+      apiMonkey(),
+      (req, res) => res.end('ok'),
+    );
+    const { status, headers, bytes, error } = await send(await serve(app), { monkey });
+    expect([status, error]).toEqual([Number(/\d+/.exec(monkey) ?? 400), undefined]);
+    expect(Object.keys(earlier).filter((name) => name !== 'content-length' && name in headers)).toEqual([]);
+    expect(headers['content-length']).toBe(status === 204 ? undefined : String(bytes.length));
+  });
+});

@@ -1,5 +1,6 @@
 // Carries out one directive on one request: the delay, then the fault, before or after the handler.
 import type { Directive } from '../rules/types';
+import { strikeConnection } from './connection';
 import type { Exchange } from './exchange';
 import { FAULTS } from './index';
 import { actOnResponse } from './on-response';
@@ -27,7 +28,8 @@ export function lasts(directive: Directive): boolean {
 export function strike(exchange: Exchange, directive: Directive, delay: number, handler: () => void): void {
   const fault = directive.fault && FAULTS[directive.fault];
   if (directive.after) actOnResponse(exchange, { directive, fault, delay });
-  else if (fault?.kind === 'connection') return exchange.withSocket((socket) => fault.strike(socket, exchange));
+  else if (fault?.kind === 'connection')
+    return exchange.withSocket((socket) => strikeConnection(fault, socket, exchange));
   else if (fault?.kind === 'damage') actOnResponse(exchange, { directive, fault, delay: 0 });
   else if (directive.rate) actOnResponse(exchange, { directive, fault: undefined, delay: 0 });
 

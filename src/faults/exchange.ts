@@ -1,7 +1,9 @@
+import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { Alarm, nextTurn } from '../support/clock';
-import { type Reply, withLength } from './reply';
+import { resetStream, streamOf } from './http2';
+import { BODY_HEADERS, type Reply, withLength } from './reply';
 
 // Node tells a pipelined response nothing when its connection closes, so the socket is watched, by one listener.
 const watchers = new WeakMap<Socket, Set<() => void>>();
@@ -21,17 +23,19 @@ export function onClosed(req: IncomingMessage, res: ServerResponse, listener: ()
     listener();
     return () => undefined;
   }
+  // On HTTP/2, the response to a HEAD request says nothing until it is ended.
+  const source: EventEmitter = streamOf(req) ?? res;
   const queued = res.socket ? undefined : watchersOf(req.socket);
   const stop = (): void => {
     queued?.delete(once);
-    res.off('close', once);
+    source.off('close', once);
   };
   const once = (): void => {
     stop();
     listener();
   };
   queued?.add(once);
-  res.on('close', once);
+  source.on('close', once);
   return stop;
 }
 
@@ -44,6 +48,12 @@ export class Exchange {
 
   get gone(): boolean {
     return this.req.socket.destroyed;
+  }
+
+  /** Whether it was the client that ended the exchange early. */
+  get clientLeft(): boolean {
+    const { req } = this;
+    return streamOf(req)?.aborted ?? (req.socket.readableEnded || req.socket.errored !== null);
   }
 
   /** Resolves after `ms`, or as soon as the client has left. */
@@ -87,8 +97,16 @@ export class Exchange {
     void nextTurn().then(() => this.res.end());
   }
 
-  /** Sends a TCP RST. Node cannot do that on a TLS or Unix socket, so those are closed. */
+  /** Ends the exchange at once, in a way that no client takes for a whole response. */
+  destroy(): void {
+    if (streamOf(this.req)) this.reset();
+    else this.req.socket.destroy();
+  }
+
+  /** Sends a TCP RST, or resets HTTP/2's stream. Node cannot send one on a TLS or Unix socket, so those are closed. */
   reset(): void {
+    const stream = streamOf(this.req);
+    if (stream) return resetStream(stream, 'INTERNAL_ERROR');
     try {
       this.req.socket.resetAndDestroy();
     } catch {
@@ -100,12 +118,14 @@ export class Exchange {
   send(reply: Reply): void {
     const { req, res } = this;
     if (res.headersSent) return;
-    const { status, headers, body } = withLength(reply);
+    const { status, headers, body: whole } = withLength(reply);
+    const body = req.method === 'HEAD' ? Buffer.alloc(0) : whole;
+    for (const name of BODY_HEADERS) if (res.hasHeader(name)) res.removeHeader(name);
     res.writeHead(status, headers);
     if (!req.complete) {
       res.flushHeaders();
       if (body.length > 0) res.write(body);
       this.discardRequest(() => res.end());
-    } else res.end(body);
+    } else res.end(body.length > 0 ? body : undefined);
   }
 }

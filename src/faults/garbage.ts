@@ -8,4 +8,5 @@ export const garbage: Fault = {
     socket.write(NOT_HTTP);
     exchange.hangUp();
   },
+  streamError: 'PROTOCOL_ERROR',
 };

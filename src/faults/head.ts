@@ -1,20 +1,23 @@
 // Reads and writes the head of an HTTP/1.1 response.
 import { type OutgoingHttpHeaders, STATUS_CODES } from 'node:http';
+import type { Head } from './fault';
 
-export function statusIn(head: Buffer): number {
-  return Number(head.toString('latin1', 9, 12));
+/** Of a header that is repeated, the first counts. */
+export function parseHead(bytes: Buffer): Head {
+  const headers = Object.create(null) as OutgoingHttpHeaders;
+  for (const line of bytes.toString('latin1').split('\r\n').slice(1, -2)) {
+    const colon = line.indexOf(':');
+    headers[line.slice(0, colon).toLowerCase()] ??= line.slice(colon + 1).trim();
+  }
+  return { status: Number(bytes.toString('latin1', 9, 12)), headers, bytes };
 }
 
-export function headerIn(head: Buffer, name: string): string | undefined {
-  const line = head
-    .toString('latin1')
-    .split('\r\n')
-    .find((text) => text.toLowerCase().startsWith(`${name}:`));
-  return line?.slice(name.length + 1).trim();
+export function headerIn({ headers }: Head, name: string): string | undefined {
+  return headers[name]?.toString();
 }
 
 /** The headers must have passed Node's checks, as those of `res.getHeaders()` have. */
-export function writeHead(status: number, headers: OutgoingHttpHeaders): Buffer {
+export function writeHead({ status, headers }: Head): Buffer {
   const lines = Object.entries(headers).flatMap(([name, value = []]) => [value].flat().map((one) => `${name}: ${one}`));
   return Buffer.from(
     [`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? 'unknown'}`, ...lines, '', ''].join('\r\n'),

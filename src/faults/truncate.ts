@@ -1,5 +1,5 @@
 import type { Fault, Wire } from './fault';
-import { headerIn, statusIn } from './head';
+import { headerIn } from './head';
 
 async function* firstBytes(body: Wire['body'], count: number): AsyncGenerator<Buffer, void, void> {
   let left = count;
@@ -33,9 +33,9 @@ export const truncate: Fault = {
   kind: 'damage',
   damage({ head, body, bodiless }) {
     const length = headerIn(head, 'content-length');
-    // With no body to cut, a whole head would be a whole response. So the head loses its last, empty line.
-    if (bodiless || length === '0' || [101, 204, 304].includes(statusIn(head))) {
-      return { head: head.subarray(0, -2), body: firstBytes(body, 0) };
+    // With no body to cut, a whole head would be a whole response. So the head is cut.
+    if (bodiless || length === '0' || [101, 204, 304].includes(head.status)) {
+      return { head: { ...head, isCut: true }, body: firstBytes(body, 0) };
     }
     if (headerIn(head, 'transfer-encoding')) return { head, body: halfOfFirstChunk(body) };
     return { head, body: length ? firstBytes(body, Math.floor(Number(length) / 2)) : halfOfFirstWrite(body) };

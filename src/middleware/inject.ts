@@ -1,6 +1,7 @@
 // Applies the rule that was picked: marks the response, tells `onFault`, waits, and strikes.
 import { drawDelay, lasts, strike } from '../faults/apply';
 import { type Exchange, onClosed } from '../faults/exchange';
+import { HIGHEST_HTTP2_STATUS, streamOf } from '../faults/http2';
 import { APPLIED_HEADER } from '../rules/headers';
 import type { Rule, Target } from '../rules/types';
 import { callSafely } from '../support/log';
@@ -40,6 +41,15 @@ export function inject(injection: Injection, { service, onFault }: Settings, slo
   const { directive } = rule;
   const delay = drawDelay(directive);
 
+  if ((directive.status ?? 0) > HIGHEST_HTTP2_STATUS && streamOf(req)) {
+    const cause = `HTTP/2 has no status over ${HIGHEST_HTTP2_STATUS}`;
+    return void refuse(exchange, {
+      status: 400,
+      header: rule.carrier,
+      cause,
+      example: 'x-monkey: GET /job/:id none/503',
+    });
+  }
   if ((delay > 0 || lasts(directive)) && !slots.take(exchange))
     return void refuse(exchange, slots.refusal(rule.carrier));
   injection.visit.struck = directive;

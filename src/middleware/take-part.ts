@@ -37,9 +37,8 @@ function conductorRule(text: string, maxDelay: number): Injection['rule'] | Refu
 function whenOver({ exchange, visit }: Participant, handled: Promise<void>, over: () => void): void {
   const { req, res } = exchange;
   onClosed(req, res, () => {
-    const clientLeft = req.socket.readableEnded || req.socket.errored !== null;
     const isDone = res.headersSent || res.writableEnded || (visit.struck && !runsHandler(visit.struck));
-    if (!clientLeft || isDone) return over();
+    if (!exchange.clientLeft || isDone) return over();
 
     const end = res.end.bind(res) as (...args: unknown[]) => typeof res;
     res.end = (...args: unknown[]) => {
@@ -57,7 +56,11 @@ export function takePart(participant: Participant, settings: Settings, slots: Sl
   visit.joined = true;
   const endHold = keepBody(req);
   const routeName = watchRoute(req);
-  const place = { ...target, service: settings.service, host: req.headers.host };
+  const place = {
+    ...target,
+    service: settings.service,
+    host: req.headers.host ?? req.headers[':authority']?.toString(),
+  };
   let delay: Waiter | undefined;
 
   function join(run: string): void {
@@ -95,7 +98,7 @@ export function takePart(participant: Participant, settings: Settings, slots: Sl
 
   function onDrop(): void {
     delay?.end();
-    if (visit.struck && lasts(visit.struck)) req.socket.destroy();
+    if (visit.struck && lasts(visit.struck)) exchange.destroy();
   }
 
   const detail = `${req.url?.split('?')[1] ?? ''} ${req.headers['content-length'] ?? ''}`;
