@@ -1,2 +1,2 @@
-export { apiMonkey, apiMonkey as default, checkpoint, monkeyHeaders } from '../index.js';
+export { apiMonkey, apiMonkey as default, checkpoint, monkeyHeaders, withSteps } from '../index.js';
 export type { FaultEvent, Middleware, MonkeyHeaders, MonkeyOptions } from '../index.js';
