@@ -1,0 +1,145 @@
+// ioredis sends everything through `sendCommand`: single commands, scripts, and each command of a pipeline.
+import type { QueryGate } from '../../context/operation';
+import { driverGate } from '../../context/request-context';
+import { busyWith } from '../aside';
+import type { Driver, DriverCopy } from '../driver';
+import { afterQueued } from '../order';
+import { ownerOf, wrap } from '../wrap';
+import { isStep } from './commands';
+import { type Connection, submit } from './submit';
+
+interface IoCommand {
+  name: string;
+  args: unknown[];
+  promise: Promise<unknown>;
+  resolve: (reply: unknown) => void;
+  reject: (error: unknown) => void;
+  setTimeout(ms: number): void;
+}
+
+interface Client {
+  status: string;
+  options: { commandTimeout?: number; maxRetriesPerRequest?: number | null; retryStrategy?: unknown };
+  call(name: string): Promise<unknown>;
+}
+
+interface Errors {
+  MaxRetriesPerRequestError: new (retries: number) => Error;
+}
+
+/** The driver sends these again by itself: from its offline queue, after a reconnect, or to a node of a cluster. */
+const taken = new WeakSet<IoCommand>();
+
+function connectionOf(client: Client, copy: DriverCopy | undefined): Connection {
+  return {
+    id: client,
+    send: (name) => client.call(name),
+    lostError(): Error {
+      const { maxRetriesPerRequest, retryStrategy } = client.options;
+      if (!copy || !retryStrategy || maxRetriesPerRequest !== 0) return new Error('Connection is closed.');
+      return new (copy.load('built/errors/index.js') as Errors).MaxRetriesPerRequestError(0);
+    },
+  };
+}
+
+/** Sends the command, but keeps its reply from the caller, who may be due a delay or a fault instead. */
+function intercept(command: IoCommand, send: () => unknown): Promise<unknown> {
+  const { resolve, reject } = command;
+  return new Promise((onReply, onError) => {
+    Object.assign(command, { resolve: onReply, reject: onError });
+    const sent = send();
+    if (sent !== command.promise) Promise.resolve(sent).catch(() => {});
+  }).finally(() => Object.assign(command, { resolve, reject }));
+}
+
+function hold(gate: QueryGate, connection: Connection, command: IoCommand, stream: unknown, send: () => unknown): void {
+  submit(gate, connection, {
+    commands: [[command.name, ...command.args]],
+    pipeline: stream as object | undefined,
+    send: () => intercept(command, send),
+  }).then(
+    (reply) => command.resolve(reply),
+    (error: unknown) => command.reject(error),
+  );
+}
+
+/** The handshake cannot wait its turn behind a command that waits for the handshake. */
+function isSetUp(client: Client, { name }: IoCommand, stream: unknown): boolean {
+  if (name === 'asking') return true;
+  return client.status === 'connect' && !stream && (name === 'select' || (name !== 'quit' && !isStep([name])));
+}
+
+function hookClient(prototype: object, copy?: DriverCopy): void {
+  wrap(
+    prototype as Client,
+    'sendCommand',
+    (original) =>
+      function (...args) {
+        const gate = driverGate();
+        if (!gate && this.status === 'ready') return original.apply(this, args);
+        const [command, stream] = args as [IoCommand, unknown];
+        const isNew = !taken.has(command);
+        taken.add(command);
+        if (!gate || !isNew || isSetUp(this, command, stream)) return original.apply(this, args);
+        // A delay must trip the client's timeout as a slow server would. A conductor's hold must not.
+        const { commandTimeout } = this.options;
+        if (typeof commandTimeout === 'number' && !gate.search) command.setTimeout(commandTimeout);
+        hold(gate, connectionOf(this, copy), command, stream, () => original.apply(this, args));
+        return command.promise;
+      },
+  );
+  wrap(
+    prototype,
+    'connect',
+    (original) =>
+      function (...args) {
+        const connected = original.apply(this, args) as Promise<unknown>;
+        return args.length > 0 ? connected : busyWith(driverGate(), connected);
+      },
+  );
+  wrap(
+    prototype,
+    'disconnect',
+    (original) =>
+      function (...args) {
+        void afterQueued(driverGate(), this as object, () => original.apply(this, args));
+      },
+  );
+}
+
+/** An automatic pipeline mixes the commands of many requests, so those of a request with steps stay out of it. */
+function hookAutoPipelining(exports: object): void {
+  wrap(
+    exports,
+    'shouldUseAutoPipelining',
+    (original) =>
+      (...args) =>
+        original.apply(exports, args) && !driverGate(),
+  );
+}
+
+function hookListed(value: object): boolean {
+  const { Cluster, default: Redis = value } = value as { Cluster?: { prototype: object }; default?: object };
+  const client = (Reflect.get(Redis, 'prototype') as object | undefined) ?? value;
+  const prototype = ownerOf(client, 'sendCommand');
+  if (!prototype || !('defineCommand' in client && 'hgetallBuffer' in client)) return false;
+  for (const one of [prototype, Cluster?.prototype]) if (one) hookClient(one);
+  const { options } = value as { options?: { enableAutoPipelining?: boolean } };
+  if (options?.enableAutoPipelining)
+    Object.defineProperty(options, 'enableAutoPipelining', { get: () => !driverGate(), set() {} });
+  return true;
+}
+
+const hookFile = (exports: { default: { prototype: object } }, copy: DriverCopy): void =>
+  hookClient(exports.default.prototype, copy);
+
+export const ioredis: Driver = {
+  name: 'ioredis',
+  versions: [5, 6],
+  files: {
+    'built/Redis.js': hookFile,
+    'built/cluster/index.js': hookFile,
+    'built/autoPipelining.js': hookAutoPipelining,
+  },
+  hookListed,
+};

@@ -1,0 +1,78 @@
+// From redis 5 on. Pools, clusters and sentinels send through these same methods of their clients.
+import { driverGate } from '../../context/request-context';
+import { sendAside } from '../aside';
+import { bindCallback } from '../callback';
+import { wrap } from '../wrap';
+import type { Command } from './commands';
+import { type Errors, hookConnect, lostError } from './node-redis-shared';
+import { type Call, submit } from './submit';
+
+interface Client {
+  /** A client with other command options is an object of its own, on the same socket. */
+  _self: Client;
+  sendCommand(command: Command): Promise<unknown>;
+  unwatch(): Promise<unknown>;
+}
+
+type Sent = Omit<Call, 'send'>;
+
+const parsed = ([, parser]: unknown[]): Sent => ({ commands: [(parser as { redisArgs: Command }).redisArgs] });
+const queued = (queue: unknown): Command[] => (queue as { args: Command }[]).map(({ args }) => args);
+
+/** The outermost one takes the call, so a hit in the client's cache is a step too, and a script's second try is none. */
+const SENDERS: Record<string, (args: unknown[]) => Sent> = {
+  sendCommand: ([command]) => ({ commands: [command as Command] }),
+  _executeCommand: parsed,
+  _executeScript: parsed,
+  _executeMulti: ([queue]) => ({ commands: [['MULTI'], ...queued(queue), ['EXEC']] }),
+  _executePipeline: ([queue]) => ({ commands: queued(queue), pipeline: {} }),
+};
+
+const NO_STEPS = ['QUIT', 'close', 'reset', 'MONITOR', 'SUBSCRIBE', 'PSUBSCRIBE', 'SSUBSCRIBE'];
+
+export function hookClient5(prototype: object, errors: Errors): void {
+  hookConnect(prototype);
+  for (const [method, read] of Object.entries(SENDERS)) {
+    wrap<Client, Promise<unknown>>(
+      prototype as Client,
+      method,
+      (original) =>
+        function (...args) {
+          const gate = driverGate();
+          const sent = gate && read(args);
+          if (!sent?.commands.every(Array.isArray) || !gate) return original.apply(this, args);
+          return submit(
+            gate,
+            {
+              id: this._self,
+              lostError: (fault) => lostError(errors, fault),
+              send: (name) => (name === 'unwatch' ? this.unwatch() : this.sendCommand([name])),
+            },
+            { ...sent, send: () => original.apply(this, args) },
+          );
+        },
+    );
+  }
+  for (const method of NO_STEPS) {
+    wrap(
+      prototype as Client,
+      method,
+      (original) =>
+        function (...args) {
+          const gate = driverGate();
+          return gate ? sendAside(gate, this._self, () => original.apply(this, args)) : original.apply(this, args);
+        },
+    );
+  }
+}
+
+export function hookPool(prototype: object): void {
+  wrap(
+    prototype,
+    'execute',
+    (original) =>
+      function (task, ...rest) {
+        return original.call(this, bindCallback(task), ...rest);
+      },
+  );
+}
