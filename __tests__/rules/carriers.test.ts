@@ -18,6 +18,12 @@ test.each([
   ['GET /', '/', true],
   ['GET /', '/job', false],
   ['GET /a\\:b', '/a:b', true],
+  ['GET /t/1,2', '/t/1,2', true],
+  ['GET /t/1,2', '/t/1', false],
+  ['GET /t/1%2C2', '/t/1,2', true],
+  ['GET /t/1\\,2', '/t/1%2c2', true],
+  ['PUT /a,b 1,GET /t/:x,:y,', '/t/1,2,', true],
+  ['GET /t;v=1,2', '/t;v=1,2', true],
 ])('x-monkey: %s on GET %s fires: %s', async (route, path, fires) => {
   const { status } = await send((await service()) + path, { 'x-monkey': `${route} none/503` });
   expect(status).toBe(fires ? 503 : 200);

@@ -48,6 +48,13 @@ function advance(tokens: Token[], starts: bigint, path: Positions): bigint {
   return ends;
 }
 
+/** Clients differ in whether they encode a comma or a letter outside ASCII, so both spellings are one. */
+function normalize(text: string): string {
+  if (!/[%\x80-\xff]/.test(text)) return text.toLowerCase();
+  const encoded = text.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+  return encoded.toLowerCase().replaceAll('%2c', ',');
+}
+
 function tokenize(pattern: string): Token[] {
   if (!/^(\/|\{\/|\*)/.test(pattern)) throw new RuleError(`the path ${show(pattern)} must start with "/"`, EXAMPLE);
   if (/[^!-~]/.test(pattern))
@@ -60,7 +67,7 @@ function tokenize(pattern: string): Token[] {
     : pattern.replace(/\/\*\*(?=\/|$)/g, '/*rest').replace(/\/\*(?=\/|$)/g, '/:segment');
   try {
     // As in Express, a slash at the end of a route does not count.
-    return parse(named.replace(/(?<=.)\/+$/, ''), { encodePath: (text) => text.toLowerCase() }).tokens;
+    return parse(named.replace(/(?<=.)\/+$/, ''), { encodePath: normalize }).tokens;
   } catch (error) {
     const cause = messageOf(error).replace(/ at index.*/, '');
     throw new RuleError(`${show(pattern)} is not a path pattern (${cause})`, EXAMPLE);
@@ -72,7 +79,7 @@ export function compilePattern(pattern: string): (path: string) => boolean {
   const tokens = tokenize(pattern);
   const prefix = tokens[0]?.type === 'text' ? tokens[0].value : '';
   return (written) => {
-    const path = written.toLowerCase();
+    const path = normalize(written);
     if (!path.startsWith(prefix)) return false;
     if (latest.path !== path) latest = new Positions(path);
     const shortest = path.endsWith('/') ? path.length - 1 : path.length;

@@ -46,8 +46,13 @@ export function splitRule(text: string): [route: string, directive: string] {
   return [route, directive];
 }
 
+/** A comma ends a rule, unless it stands in the rule's path, as in `GET /tiles/1,2 none/503`. */
+function splitRuleList(value: string): string[] {
+  return value.match(/[^\s,]+\s+(?:\/|\{\/|\*\w*\/)\S*[^,]*|[^\s,][^,]*/g) ?? [];
+}
+
 export function parseRuleList(carrier: string, value: string): Rule[] {
-  const items = value.split(',').filter((item) => item.trim() !== '');
+  const items = splitRuleList(value);
   checkRuleCount(items.length);
   return items.map((item, index) => createRule(carrier, index, ...splitRule(item)));
 }

@@ -21,7 +21,9 @@ function encode(rule: string): string {
   };
   const text = [route, ...options.map(encodeOption)].join(';').replace(/\s/g, ' ');
   if (!/[^ -~]|,/.test(text)) return text;
-  throw new TypeError(`monkey: ${show(rule)} cannot go in a header. Outside body, it must be ASCII with no comma`);
+  throw new TypeError(
+    `monkey: ${show(rule)} cannot go in a header. Outside body, it must be ASCII with no comma. In a path, write %2C`,
+  );
 }
 
 /** Checked `x-monkey` headers for a request: `monkey({ 'PUT /job/:id': '750/none' })`. */
