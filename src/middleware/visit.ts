@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { bindEvents, type RequestContext, runInContext } from '../context/request-context';
+import { updateOpenTelemetry } from '../forwarding/opentelemetry';
 import { processWide } from '../support/process-wide';
 import { pathOf } from '../rules/route';
 import type { Directive, MonkeyHeaders, Target } from '../rules/types';
@@ -52,6 +53,7 @@ export function enter(req: IncomingMessage, res: ServerResponse, visit: Visit, n
     bindEvents(req, visit);
     bindEvents(res, visit);
   }
+  if (visit.headers.baggage) updateOpenTelemetry(visit.headers.baggage);
   runInContext(visit, next);
 }
 

@@ -1,5 +1,6 @@
 // W3C baggage: `key=value;property, key=value`, with percent-encoded values.
 import { unescape } from 'node:querystring';
+import { resemblesOption } from './directive-options';
 
 function members(baggage: string): string[] {
   return baggage
@@ -51,9 +52,24 @@ function decodeRules(raw: string): string {
 }
 
 /**
- * The rules of the `monkey` members, as a rule list. A `;` that was not encoded starts a property by the
- * specification; it is read as the option that the person meant, since dropping it would change the fault silently.
+ * A `;` that was not encoded starts a property by the specification, and properties are dropped. But one that is an
+ * option, or a slip of the pen for one, is read as the person meant it: to drop it would change the fault silently.
  */
+function withoutProperties(raw: string): string {
+  const [value = '', ...properties] = raw.split(';');
+  // In a rule that has no directive yet, a `;` is part of the path.
+  if (properties.length === 0 || decodeRules(value).trim().split(/\s+/).length < 3) return raw;
+  const isProperty = (name: string): boolean => /^[\w!#$&'*.^`|~-]+$/.test(name) && !resemblesOption(name);
+  return [value, ...properties.filter((property) => !isProperty(keyOf(property)))].join(';').trim();
+}
+
+/** The rules of the `monkey` members, as a rule list. A member counts once, though OpenTelemetry may repeat it. */
 export function baggageRules(baggage: string): string {
-  return rawBaggageValues(baggage, 'monkey').map(decodeRules).join(',');
+  return [...new Set(rawBaggageValues(baggage, 'monkey').map(withoutProperties).map(decodeRules))].join(',');
+}
+
+/** Our members, decoded, with one value for each key. */
+export function ourBaggageEntries(baggage: string): [key: string, value: string][] {
+  const keys = new Set(members(baggage).filter(isOurs).map(keyOf));
+  return [...keys].map((key) => [key, key === 'monkey' ? baggageRules(baggage) : (baggageValue(baggage, key) ?? '')]);
 }

@@ -58,6 +58,19 @@ const OPTIONS = new Map<string, Option<keyof Directive>>([
   ['retry-after', option('retryAfter', 'a whole number of seconds', 'none/429;retry-after=2', readWhole)],
 ]);
 
+/** The word, and the word less each one of its letters. Two words that share one of these differ by a slip. */
+function slipsOf(word: string): string[] {
+  return word.length < 4 || word.length > 16
+    ? [word]
+    : [word, ...[...word].map((_, at) => word.slice(0, at) + word.slice(at + 1))];
+}
+
+/** Whether `name` is an option, or one with a letter added, left out, changed or moved. */
+export function resemblesOption(name: string): boolean {
+  const slips = slipsOf(plain(name));
+  return [...OPTIONS.keys()].some((known) => slipsOf(known).some((slip) => slips.includes(slip)));
+}
+
 /** Reads one `name=value` into the directive. */
 export function applyOption(directive: Directive, text: string): void {
   const [written = '', ...rest] = text.split('=');
