@@ -73,6 +73,12 @@ test('a connection to the real server that is still open is not used', async () 
   expect([real.seen.length, other.seen.length]).toEqual([5, 5]);
 });
 
+test("a diverted call keeps its dispatcher's timeouts", async () => {
+  afterTest(divertCalls(new URL('http://api.test'), new URL((await recorder(() => undefined)).url)));
+  const error = await failureOf(fetch('http://api.test', { dispatcher: own(new undici.Agent({ headersTimeout: 1 })) }));
+  expect(error.cause.message).toContain('Headers Timeout');
+});
+
 test('a connection that is not HTTP is not refused', async () => {
   const { url } = await recorder();
   afterTest(refuseCalls(() => new Error('refused')));

@@ -1,25 +1,48 @@
-// The global `fetch`. The work is done in its dispatcher, so this hook only sees to it that the call's dispatcher has
-// a hook. Everything else about the call is the real `fetch`'s.
+// The global `fetch`. The work is done in its dispatcher, so this hook mainly sees to it that the call's dispatcher
+// has a hook. Everything else about the call is the real `fetch`'s.
+import { parseHttpUrl } from '../support/hosts';
 import { type Dispatcher, dispatcherHook } from './dispatcher-hook';
-import { currentForwarding, type Forwarding } from './outgoing';
+import { currentForwarding, type Forwarding, withOurHeaders } from './outgoing';
 import { hasRoutes, routes } from './routes';
 import { TAG, tagFor } from './undici-requests';
 import { hooked, isObject } from './wrapping';
 
-/** `init` may be a Request or have getters, so it cannot be copied. */
-function withDispatcher(init: object, dispatcher: Dispatcher): object {
-  const ours = hooked(dispatcher, dispatcherHook);
-  const get = (_blank: object, key: PropertyKey): unknown => (key === 'dispatcher' ? ours : Reflect.get(init, key));
-  return new Proxy({ ...init }, { get });
+type Fetch = typeof fetch;
+type Call = [input: string | URL | Request, init?: RequestInit];
+
+/** `init` may be a Request or have getters, so a copy would not do. */
+function withField([input, init]: Call, name: keyof RequestInit, value: unknown): Call {
+  const get = (_copy: object, key: PropertyKey): unknown => (key === name ? value : init?.[key as keyof RequestInit]);
+  return [input, new Proxy({ ...init, [name]: value }, { get })];
 }
 
-/** A Request may hold a dispatcher that nobody else can read. `fetch` copies the headers before it returns. */
-function whileTagged<T>(input: unknown, forwarding: Forwarding | undefined, send: () => T): T {
-  const headers = forwarding && isObject(input) ? (input as Partial<Request>).headers : undefined;
-  if (!forwarding || typeof headers?.has !== 'function' || headers.has(TAG)) return send();
-  headers.set(TAG, tagFor(forwarding));
+function requestOf([input]: Call): Request | undefined {
+  return typeof (input as Partial<Request> | undefined)?.headers?.has === 'function' ? (input as Request) : undefined;
+}
+
+/** Headers that are not valid are left for `fetch` to reject. */
+function editHeaders(call: Call, edit: (headers: [string, string][]) => unknown[]): Call {
   try {
-    return send();
+    const own = [...new Headers(call[1]?.headers ?? requestOf(call)?.headers)];
+    return withField(call, 'headers', new Headers(edit(own) as string[][]));
+  } catch {
+    return call;
+  }
+}
+
+/** A mock answers with no dispatcher. If it passes the call on, each hop is still judged there. */
+function forMock(call: Call, { headers, allows }: Forwarding): Call {
+  const url = parseHttpUrl(requestOf(call)?.url ?? (call[0] as string));
+  return url ? editHeaders(call, (own) => withOurHeaders(own, headers, allows(url))) : call;
+}
+
+/** A Request may hold a dispatcher that nobody else can read. So the call is tagged here. */
+function sendTagged(send: (call: Call) => unknown, call: Call, { headers }: Request, tag: string): unknown {
+  if (call[1]?.headers) return send(editHeaders(call, (own) => [...own.filter(([name]) => name !== TAG), [TAG, tag]]));
+  headers.set(TAG, tag);
+  try {
+    // `fetch` copies the headers before it returns.
+    return send(call);
   } finally {
     headers.delete(TAG);
   }
@@ -31,19 +54,29 @@ function throwCause(error: unknown): never {
   throw ((isObject(cause) && routes().thrownByFetch.get(cause)) || error) as Error;
 }
 
-export function fetchHook(hookGlobalDispatchers: () => void): ProxyHandler<typeof fetch> {
+/** Whether something else stands in for Node's `fetch`, whose source names the module that it loads. */
+export function isReplaced(value: Fetch): boolean {
+  return !Function.prototype.toString.call(value).includes('internal/deps/undici');
+}
+
+export function isSpy(value: Fetch): boolean {
+  return Boolean(Reflect.get(value, 'mock') ?? Reflect.get(value, 'isSinonProxy'));
+}
+
+export function fetchHook(hookGlobalDispatchers: () => void, isMock: (value: Fetch) => boolean): ProxyHandler<Fetch> {
   return {
-    apply(original, self, args: unknown[]): unknown {
+    apply(original, self, given: Call): unknown {
+      const send = (call: Call): unknown => Reflect.apply(original, self, call);
       const forwarding = currentForwarding();
-      if (!forwarding && !hasRoutes()) return Reflect.apply(original, self, args);
+      if (!forwarding && !hasRoutes()) return send(given);
 
       hookGlobalDispatchers();
-      const [input, init] = args;
-      const own: unknown = isObject(init) ? Reflect.get(init, 'dispatcher') : undefined;
-      const send = (given: unknown[]): unknown => Reflect.apply(original, self, given);
-      const answer = isObject(own)
-        ? send([input, withDispatcher(init as object, own as Dispatcher)])
-        : whileTagged(input, forwarding, () => send(args));
+      const call = forwarding && isMock(original) ? forMock(given, forwarding) : given;
+      const [request, own] = [requestOf(call), call[1]?.dispatcher as Dispatcher | undefined];
+      let answer: unknown;
+      if (isObject(own)) answer = send(withField(call, 'dispatcher', hooked(own, dispatcherHook)));
+      else if (forwarding && request) answer = sendTagged(send, call, request, tagFor(forwarding));
+      else answer = send(call);
       return hasRoutes() ? Promise.resolve(answer).catch(throwCause) : answer;
     },
   };

@@ -8,7 +8,7 @@ import tls from 'node:tls';
 import vm from 'node:vm';
 import { processWide } from '../support/process-wide';
 import { dispatcherHook } from './dispatcher-hook';
-import { fetchHook } from './global-fetch';
+import { fetchHook, isReplaced, isSpy } from './global-fetch';
 import { addRequestHook, requestHook } from './http-hook';
 import { hasRoutes, type Refuser, routes } from './routes';
 import { connectHook, onBeforeConnect, onSendHeaders } from './undici-connections';
@@ -22,6 +22,8 @@ interface Hooks {
   nodeGlobal: typeof globalThis;
   dispatchers: Hook[];
   functions: Hook[];
+  /** For a `fetch` that was replaced after the middleware was made. A spy there expects the call as it was made. */
+  laterFetch: Hook[];
   connections: Hook[];
 }
 
@@ -35,11 +37,16 @@ function listHooks(): Hooks {
     nodeGlobal,
     dispatchers: on([globalThis, nodeGlobal], DISPATCHER_KEYS, dispatcherHook),
     functions: [
-      ...on([globalThis], ['fetch'], fetchHook(hookGlobalDispatchers)),
+      ...on([globalThis], ['fetch'], fetchHook(hookGlobalDispatchers, isReplaced)),
       ...on([http], ['request', 'get'], requestHook('http:')),
       ...on([https], ['request', 'get'], requestHook('https:')),
       ...on([http.Agent.prototype], ['addRequest'], addRequestHook),
     ],
+    laterFetch: on(
+      [globalThis],
+      ['fetch'],
+      fetchHook(hookGlobalDispatchers, (value) => isReplaced(value) && !isSpy(value)),
+    ),
     connections: on([net, tls], ['connect'], connectHook),
   };
 }
@@ -76,6 +83,7 @@ export function installHooks(): void {
 
 /** Puts back what a mock's `restore()` or `setGlobalDispatcher` has taken off. */
 export function renewHooks(): void {
+  hooks().laterFetch.forEach(putOn);
   putAllOn(hooks().functions);
   hookGlobalDispatchers();
 }

@@ -7,6 +7,7 @@ import { processWide } from '../support/process-wide';
 import { destination, readCall } from './http-call';
 import { currentForwarding, type Forwarding, outgoingValue, pairsOf, withOurHeaders } from './outgoing';
 import { connectTo, type Diversion, hasRoutes, routeOf } from './routes';
+import { TAG } from './undici-requests';
 
 type Requester = (...args: unknown[]) => ClientRequest;
 type AddRequest = (call: ClientRequest, options: RequestOptions, ...rest: unknown[]) => void;
@@ -21,6 +22,8 @@ function keepHeaders(call: ClientRequest, { headers }: Forwarding, allowed: bool
     return value === undefined ? call : setHeader(written, value);
   };
   for (const [name, ours] of Object.entries(headers)) set(name, ours, call.getHeader(name));
+  // A `fetch` that is built on `http` brings it.
+  call.removeHeader(TAG);
   call.setHeader = (written, own) => {
     const name = String(written).toLowerCase();
     const ours = Object.hasOwn(headers, name) ? headers[name] : undefined;
@@ -66,7 +69,7 @@ export function requestHook(protocol: string): ProxyHandler<Requester> {
 
       const { url, options, callbacks, target } = readCall(protocol, args);
       const changes: RequestOptions = {};
-      if (forwarding && writesHeadAtOnce(options)) {
+      if (forwarding && (writesHeadAtOnce(options) || hasOwnTransport(options))) {
         const pairs = withOurHeaders(pairsOf(options.headers), forwarding.headers, forwarding.allows(target));
         changes.headers = (Array.isArray(options.headers) ? pairs.flat() : Object.fromEntries(pairs)) as string[];
       }

@@ -24,13 +24,15 @@ interface Routes {
   isBypassed: boolean;
 }
 
+let found: Routes | undefined;
+
 export function routes(): Routes {
-  return processWide<Routes>('routes', () => ({
+  return (found ??= processWide<Routes>('routes', () => ({
     diversions: new Map(),
     refusers: new Set(),
     thrownByFetch: new WeakMap(),
     isBypassed: false,
-  }));
+  })));
 }
 
 export function hasRoutes(): boolean {

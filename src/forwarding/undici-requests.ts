@@ -1,6 +1,7 @@
 // The last word on the headers of an undici request. undici announces each request that it makes, after its
 // interceptors and beside OpenTelemetry, but in another's async context if the call had to queue. So a call carries
 // a tag from where it was made to here, and the tag is never sent.
+import { randomUUID } from 'node:crypto';
 import { BoundedMap } from '../support/bounded-map';
 import { parseHttpUrl } from '../support/hosts';
 import { processWide } from '../support/process-wide';
@@ -17,14 +18,19 @@ export interface UndiciRequest {
   addHeader?: (name: string, value: unknown) => unknown;
 }
 
-function tags(): { count: number; calls: BoundedMap<string, Forwarding> } {
-  return processWide('tags', () => ({ count: 0, calls: new BoundedMap<string, Forwarding>(MOST_TAGS) }));
+function tags(): BoundedMap<unknown, Forwarding> {
+  return processWide('tags', () => new BoundedMap<unknown, Forwarding>(MOST_TAGS));
 }
 
+/** Random, since a service may copy a client's headers to its own call. */
 export function tagFor(forwarding: Forwarding): string {
-  const tag = String(++tags().count);
-  tags().calls.set(tag, forwarding);
+  const tag = randomUUID();
+  tags().set(tag, forwarding);
   return tag;
+}
+
+export function taggedForwarding(headers: Pair[]): Forwarding | undefined {
+  return tags().get(headers.find(([name]) => name === TAG)?.[1]);
 }
 
 /** A call through a forward proxy names its real destination in the path. */
@@ -48,8 +54,7 @@ function writeHeaders(request: UndiciRequest, pairs: Pair[]): void {
 export function onRequestCreated(message: unknown): void {
   const { request } = message as { request: UndiciRequest };
   if (!(request.headers as string | string[] | undefined)?.includes?.(TAG)) return;
-  const tag = readHeaders(request).find(([name]) => name === TAG)?.[1];
-  const forwarding = tags().calls.get(String(tag));
+  const forwarding = taggedForwarding(readHeaders(request));
   const allowed = forwarding?.allows(targetOf(request)) ?? false;
   const settle = (): void => {
     const pairs = readHeaders(request).filter(([name]) => name !== TAG);

@@ -1,9 +1,11 @@
 // Puts a hook on a property that others patch too, and takes it off again.
 import { processWide } from '../support/process-wide';
 
+let found: WeakMap<object, object> | undefined;
+
 /** Each hook that we made, with what it stands in for. */
 function originals(): WeakMap<object, object> {
-  return processWide('originals', () => new WeakMap<object, object>());
+  return (found ??= processWide('originals', () => new WeakMap<object, object>()));
 }
 
 export function isObject(value: unknown): value is object {
