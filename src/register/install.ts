@@ -1,5 +1,5 @@
 // The hook on Node's HTTP and HTTPS servers.
-import http, { type IncomingMessage, type ServerResponse } from 'node:http';
+import http, { type ServerResponse } from 'node:http';
 import https from 'node:https';
 import type { Server } from 'node:net';
 import { createMiddleware } from '../middleware';
@@ -55,7 +55,7 @@ function hookEmit(prototype: object, hook: Hook): void {
     const isRequest = REQUEST_EVENTS.has(event) && req instanceof http.IncomingMessage;
     const front = isRequest || event === 'listening' ? hook.frontOf(this) : undefined;
     if (!front || !isRequest) return original.call(this, event, ...args);
-    front.handle(req as IncomingMessage, res as ServerResponse, () => original.call(this, event, ...args));
+    front.handle(req, res as ServerResponse, () => original.call(this, event, ...args));
     return this.listenerCount(event) > 0;
   };
   Object.defineProperty(prototype, 'emit', { value: emit, writable: true, configurable: true });
