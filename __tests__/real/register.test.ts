@@ -1,10 +1,12 @@
 // Apps that do not import us, in each framework and in both kinds of module.
-import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { scenario } from 'express-api-monkey/testing';
 import { ROOT, start, tempDir } from '../helpers/processes';
+import { afterTest } from '../helpers/cleanup';
 import { service } from '../helpers/servers';
 import { PATIENCE } from '../helpers/waiting';
+import { startRedis } from './servers';
 
 const express = (name) => ({
   imports: { express: name },
@@ -20,6 +22,7 @@ const APPS = {
   Fastify: {
     imports: { fastify: 'fastify' },
     code: `const app = fastify();
+      /* mount */
       app.register(async (seats) => seats.post('/:id', (request) => book(request.body)), { prefix: '/seats' });
       app.all('/auth/*', async () => '');
       app.listen({ port: 0, host: '127.0.0.1' }).then(() => ready(app.server));`,
@@ -29,12 +32,16 @@ const APPS = {
     code: `const router = new Router();
       router.post('/seats/:id', async (ctx) => (ctx.body = await book(await json(ctx.req))));
       router.all('/auth/*rest', (ctx) => (ctx.body = ''));
-      const server = new Koa().use(router.routes()).listen(0, '127.0.0.1', () => ready(server));`,
+      const app = new Koa();
+      /* mount */
+      const server = app.use(router.routes()).listen(0, '127.0.0.1', () => ready(server));`,
   },
   Hono: {
     imports: { '{ Hono }': 'hono', '{ serve }': '@hono/node-server' },
     code: `const seats = new Hono().post('/:id', async (c) => c.text(await book(await c.req.json())));
-      const app = new Hono().use((c, next) => next()).route('/seats', seats).all('/auth/*', (c) => c.text(''));
+      const app = new Hono();
+      /* mount */
+      app.use((c, next) => next()).route('/seats', seats).all('/auth/*', (c) => c.text(''));
       const server = serve({ fetch: app.fetch, port: 0, hostname: '127.0.0.1' }, () => ready(server));`,
   },
   NestJS: {
@@ -65,36 +72,92 @@ function project() {
   return folder;
 }
 
+/** Starts the app, whose `POST /seats/:id` calls a mail service. Returns a way to post to it. */
+async function startApp({ imports, code }, { file, line }, flags) {
+  const [cwd, mail] = [project(), await service({ service: 'mail' })];
+  writeFileSync(
+    join(cwd, file),
+    `${Object.entries(imports).map(line).join('\n')}
+    const mailer = '${mail}';
+    const book = async ({ name }) => name + (await fetch(mailer + '/send')).status;
+    const ready = (server) => console.log('http://127.0.0.1:' + server.address().port);
+    ${code}`,
+  );
+  const env = { ...process.env, API_MONKEY_SERVICE: 'shop' };
+  const { match: url } = await start(process.execPath, [...flags, file], undefined, { cwd, env });
+  return (path, headers = {}) =>
+    fetch(url + path, {
+      method: 'POST',
+      headers: { ...headers, 'content-type': 'application/json', connection: 'close' },
+      body: '{"name":"a"}',
+    });
+}
+
+async function expectRules(post) {
+  expect(await (await post('/seats/1')).text()).toBe('a200');
+  expect((await post('/seats/1', { 'x-monkey': 'POST /seats/:id none/503' })).status).toBe(503);
+  expect(await (await post('/seats/1', { 'x-monkey': 'POST /seats/:id 1/none' })).text()).toBe('a200');
+  expect(await (await post('/seats/1', { 'x-monkey': 'POST /send none/429, GET /send none/429' })).text()).toBe('a429');
+}
+
+async function stepsOf(A) {
+  const { trace } = await scenario({ actors: { A }, timeout: PATIENCE });
+  return trace.filter((step) => step.path).map((step) => [step.service, step.route ?? step.path]);
+}
+
 describe.each(Object.keys(APPS))('%s', (name) => {
   test.each(Object.keys(KINDS))('as %s takes rules, forwards them, and names its routes', async (kind) => {
-    const [{ imports, code }, { file, flag, line }] = [APPS[name], KINDS[kind]];
-    const [cwd, mail] = [project(), await service({ service: 'mail' })];
-    writeFileSync(
-      join(cwd, file),
-      `${Object.entries(imports).map(line).join('\n')}
-      const book = async ({ name }) => name + (await fetch('${mail}/send')).status;
-      const ready = (server) => console.log('http://127.0.0.1:' + server.address().port);
-      ${code}`,
-    );
-    const env = { ...process.env, API_MONKEY_SERVICE: 'shop' };
-    const args = [flag, 'express-api-monkey/register', file];
-    const { match: url } = await start(process.execPath, args, undefined, { cwd, env });
-    const post = (path, headers = {}) =>
-      fetch(url + path, {
-        method: 'POST',
-        headers: { ...headers, 'content-type': 'application/json', connection: 'close' },
-        body: '{"name":"a"}',
-      });
-
-    expect(await (await post('/seats/1')).text()).toBe('a200');
-    expect((await post('/seats/1', { 'x-monkey': 'POST /seats/:id none/503' })).status).toBe(503);
-    expect(await (await post('/seats/1', { 'x-monkey': 'GET /send none/429' })).text()).toBe('a429');
-    const A = async (headers) => [await post('/seats/7', headers), await post('/auth/sign-in', headers)];
-    const { trace } = await scenario({ actors: { A }, timeout: PATIENCE });
-    expect(trace.map((step) => [step.service, step.route ?? step.path])).toEqual([
+    const post = await startApp(APPS[name], KINDS[kind], [KINDS[kind].flag, 'express-api-monkey/register']);
+    await expectRules(post);
+    expect(
+      await stepsOf(async (headers) => [await post('/seats/7', headers), await post('/auth/in', headers)]),
+    ).toEqual([
       ['shop', '/seats/:id'],
       ['mail', '/send'],
-      ['shop', '/auth/sign-in'],
+      ['shop', '/auth/in'],
+    ]);
+  });
+});
+
+describe('the examples of docs/register.md', () => {
+  const page = readFileSync(join(ROOT, 'docs/register.md'), 'utf8');
+  const [fastify, koa, hono, bullmq] = [...page.matchAll(/^```mjs\n([^]*?)^```$/gm)].map((block) => block[1]);
+  const MONKEY = "const monkey = apiMonkey({ service: 'own', forward: true, stores: true });";
+  const mounted = (name, mount) => ({
+    imports: { ...APPS[name].imports, apiMonkey: 'express-api-monkey' },
+    code: MONKEY + APPS[name].code.replace('/* mount */', mount),
+  });
+
+  test.each(Object.entries({ Fastify: fastify, Koa: koa, Hono: hono }))('the mount for %s', async (name, mount) => {
+    const post = await startApp(mounted(name, mount), KINDS.ESM, []);
+    await expectRules(post);
+    expect(await stepsOf((headers) => post('/seats/7', headers))).toEqual([
+      ['own', '/seats/7'],
+      ['mail', '/send'],
+    ]);
+  });
+
+  test('the mount that it warns of loses the context', async () => {
+    const mount = 'app.use(async (ctx, next) => (await new Promise((ok) => monkey(ctx.req, ctx.res, ok)), next()));';
+    const post = await startApp(mounted('Koa', mount), KINDS.ESM, []);
+    expect(await (await post('/seats/1', { 'x-monkey': 'GET /send none/429' })).text()).toBe('a200');
+  });
+
+  test('a BullMQ job carries the headers', async () => {
+    const redis = await startRedis();
+    afterTest(redis.stop);
+    const code = `const connection = { host: '127.0.0.1', port: ${new URL(redis.url).port} };
+      ${bullmq}
+      const events = new QueueEvents('mail', { connection });
+      await events.waitUntilReady();
+      const handler = async (req, res) => res.end('a' + (await (await sendLater('a')).waitUntilFinished(events)));
+      const server = http.createServer(handler).listen(0, '127.0.0.1', () => ready(server));`;
+    const imports = { http: 'node:http', '{ QueueEvents }': 'bullmq' };
+    const post = await startApp({ imports, code }, KINDS.ESM, ['--import', 'express-api-monkey/register']);
+    await expectRules(post);
+    expect(await stepsOf((headers) => post('/seats/7', headers))).toEqual([
+      ['shop', '/seats/7'],
+      ['mail', '/send'],
     ]);
   });
 });
