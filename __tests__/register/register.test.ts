@@ -1,6 +1,7 @@
 import { scenario } from 'express-api-monkey/testing';
 import { node, start } from '../helpers/processes';
 import { recorder } from '../helpers/servers';
+import { certificate } from '../helpers/tls';
 import { PATIENCE, until } from '../helpers/waiting';
 
 /** Runs a script under `register`. Resolves to the URLs of the handlers that it gives to `serve`. */
@@ -137,4 +138,25 @@ test.each(['express', 'express4'])('with %s, a wildcard mount shows the real pat
   ];
   const { trace } = await scenario({ actors: { A }, timeout: PATIENCE });
   expect(trace.map(({ route, path }) => route ?? path)).toEqual(['/api/auth/sign-in', '/job/:id']);
+});
+
+test('HTTPS and HTTP/2 servers take rules too', async () => {
+  const script = `import 'express-api-monkey/register';
+    import { once } from 'node:events';
+    import http2 from 'node:http2';
+    import https from 'node:https';
+    const tls = ${JSON.stringify(certificate())};
+    const headers = { monkey: 'none/503' };
+    const open = async (module, create, protocol) => {
+      const server = module[create](tls, (req, res) => res.end());
+      await once(server.listen(0, '127.0.0.1'), 'listening');
+      return protocol + '://127.0.0.1:' + server.address().port;
+    };
+    const [answer] = await once(https.get(await open(https, 'createServer', 'https'), { headers, ca: tls.cert }), 'response');
+    console.log(answer.statusCode);
+    for (const url of [await open(http2, 'createServer', 'http'), await open(http2, 'createSecureServer', 'https')]) {
+      console.log((await once(http2.connect(url, { ca: tls.cert }).request(headers), 'response'))[0][':status']);
+    }
+    process.exit();`;
+  expect((await node(script, { esm: true })).stdout).toBe('503\n503\n503\n');
 });

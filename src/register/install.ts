@@ -1,5 +1,6 @@
-// The hook on Node's HTTP and HTTPS servers.
+// The hook on Node's HTTP, HTTPS and HTTP/2 servers.
 import http, { type ServerResponse } from 'node:http';
+import http2 from 'node:http2';
 import https from 'node:https';
 import type { Server } from 'node:net';
 import { createMiddleware } from '../middleware';
@@ -52,10 +53,11 @@ function hookEmit(prototype: object, hook: Hook): void {
     // Looked up late, since `node:domain` replaces the inherited one.
     const original = own ?? inherited.emit;
     const [req, res] = args;
-    const isRequest = REQUEST_EVENTS.has(event) && req instanceof http.IncomingMessage;
+    const isRequest =
+      REQUEST_EVENTS.has(event) && (req instanceof http.IncomingMessage || req instanceof http2.Http2ServerRequest);
     const front = isRequest || event === 'listening' ? hook.frontOf(this) : undefined;
     if (!front || !isRequest) return original.call(this, event, ...args);
-    front.handle(req, res as ServerResponse, () => original.call(this, event, ...args));
+    front.handle(req as http.IncomingMessage, res as ServerResponse, () => original.call(this, event, ...args));
     return this.listenerCount(event) > 0;
   };
   Object.defineProperty(prototype, 'emit', { value: emit, writable: true, configurable: true });
@@ -78,6 +80,9 @@ export function register(): void {
   processWide<Hook>('register', () => {
     const hook = { frontOf };
     for (const { Server } of [http, https]) hookEmit(Server.prototype, hook);
+    // Node does not export these two classes.
+    for (const server of [http2.createServer(), http2.createSecureServer()])
+      hookEmit(Object.getPrototypeOf(server) as object, hook);
     nameFastifyRoutes();
     return hook;
   }).frontOf = frontOf;
