@@ -1,18 +1,23 @@
-// `api-monkey explain`: what a header does, and whether it hits a request.
+// `api-monkey explain`: what a header does, and whether it hits a request or a query.
 import { describeActions, describeConditions, describeRoute } from '../rules/describe';
 import { RuleError } from '../rules/errors';
 import { pickMonkeyHeaders } from '../rules/headers';
+import { describeQuery, type QueryTarget } from '../rules/query-route';
 import { readRules } from '../rules/read';
-import { isMethod, mismatch, pathOf } from '../rules/route';
+import { isMethod, pathOf } from '../rules/route';
+import { isQuery, namesQuery, routeMismatch } from '../rules/rule-route';
 import type { Rule, Target } from '../rules/types';
 import { show, withoutControls } from '../support/text';
 
-function parseRequest(words: string[]): Target | undefined {
+function parseTarget(words: string[]): Target | QueryTarget | undefined {
   if (words.length === 0) return undefined;
   const [method = '', url = '', ...extra] = words.join(' ').trim().split(/\s+/);
+  if (namesQuery(words.join(' ')) && /^[\w$][^/]*$/.test(url) && extra.length <= 1) {
+    return { store: method, command: url, target: extra[0] };
+  }
   const path = pathOf(url);
   if (!isMethod(method) || url === '' || !path.startsWith('/') || extra.length > 0) {
-    throw new Error(`${show(words.join(' '))} is not a method and a path, such as PUT /job/7`);
+    throw new Error(`${show(words.join(' '))} is not a method and a path, such as PUT /job/7, nor a query, such as sql UPDATE accounts`);
   }
   return { method: method.toUpperCase(), path, localPath: path };
 }
@@ -28,13 +33,14 @@ function rulesIn(name: string, value: string): Rule[] {
   }
 }
 
-function verdict(rule: Rule, earlier: Rule[], target: Target): string {
-  const request = `${target.method} ${target.path}`;
-  const reason = mismatch(rule.route, target);
+function verdict(rule: Rule, earlier: Rule[], target: Target | QueryTarget): string {
+  const request = isQuery(target) ? describeQuery(target) : `${target.method} ${target.path}`;
+  const fit = isQuery(target) ? 'its store, its command and its target all fit' : 'its method and its path both fit';
+  const reason = routeMismatch(rule.route, target);
   if (reason) return `${request} does not match: ${reason}.`;
   const isSure = (other: Rule): boolean =>
-    !mismatch(other.route, target) && describeConditions(other.directive).length === 0;
-  return `${request} matches: its method and its path both fit.${earlier.some(isSure) ? ' But an earlier rule fires first.' : ''}`;
+    !routeMismatch(other.route, target) && describeConditions(other.directive).length === 0;
+  return `${request} matches: ${fit}.${earlier.some(isSure) ? ' But an earlier rule fires first.' : ''}`;
 }
 
 export function explain(header: string, request: string[]): string {
@@ -44,7 +50,7 @@ export function explain(header: string, request: string[]): string {
       `${show(header)} is not a header: write a name, a colon and a value, such as 'x-monkey: PUT /job/:id 750/none'`,
     );
   const name = written.toLowerCase();
-  const target = parseRequest(request);
+  const target = parseTarget(request);
   const rules = rulesIn(name, value.trim());
   if (rules.length === 0) {
     const isOurs = pickMonkeyHeaders({ [name]: value }) !== undefined;
@@ -57,7 +63,7 @@ export function explain(header: string, request: string[]): string {
       rule.text,
       `  When: ${describeRoute(rule.route)}.`,
       ...(conditions.length > 0 ? [`  But:  ${conditions.join('; ')}.`] : []),
-      `  Then: the service ${describeActions(rule.directive).join(', then ')}.`,
+      `  Then: the service ${describeActions(rule).join(', then ')}.`,
       ...(target ? [`  ${verdict(rule, rules.slice(0, index), target)}`] : []),
     ];
   });

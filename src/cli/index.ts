@@ -75,9 +75,9 @@ addServerFlags(
 
 program
   .command('explain')
-  .description('say what a header does, and whether it matches a request')
+  .description('say what a header does, and whether it matches a request or a query')
   .argument('<header>', 'a header, as name: value')
-  .argument('[request...]', 'a method and a path')
+  .argument('[request...]', 'a method and a path, or a query such as sql UPDATE accounts')
   .addHelpText('after', examples(EXAMPLES.explain))
   .action((header: string, request: string[]) => console.log(explain(header, request)));
 

@@ -1,4 +1,4 @@
-import type { FaultName } from '../rules/fault-names';
+import type { RequestFaultName } from '../rules/fault-names';
 import { close } from './close';
 import type { Fault } from './fault';
 import { garbage } from './garbage';
@@ -7,7 +7,7 @@ import { reset } from './reset';
 import { status } from './status';
 import { truncate } from './truncate';
 
-export const FAULTS: Record<FaultName, Fault> = {
+export const FAULTS: Record<RequestFaultName, Fault> = {
   status,
   reset,
   close,

@@ -10,7 +10,7 @@ import { admit } from './guard';
 import { inject } from './inject';
 import { noteMount, withDefaults } from './mounts';
 import { isProduction, type MonkeyOptions, resolveOptions, type Settings } from './options';
-import { Picker } from './pick';
+import { nameChain, Picker } from './pick';
 import { refuse } from './refusal';
 import { Slots } from './slots';
 import { takePart } from './take-part';
@@ -68,6 +68,7 @@ export function createMiddleware(settings: Settings): Middleware {
       return refuse(exchange, admitted);
     }
     const { rules, invitation } = admitted;
+    nameChain(visit.headers, rules);
     const target = targetOf(req);
     const pick = (): Rule | undefined => (visit.struck ? undefined : picker.pick(visit, target, rules));
     if (invitation && !visit.joined) {

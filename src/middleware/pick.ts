@@ -1,42 +1,53 @@
-// Chooses the one rule that fires for a request.
+// Chooses the one rule that fires for a request, or for a query.
 import { randomUUID } from 'node:crypto';
 import { needsCounting } from '../rules/directive';
 import { heldBack, otherService } from '../rules/gate';
 import { readField, writeField } from '../rules/headers';
-import { mismatch } from '../rules/route';
-import type { Rule, Target } from '../rules/types';
+import { describeQuery, type QueryTarget } from '../rules/query-route';
+import { isQuery, routeMismatch } from '../rules/rule-route';
+import type { MonkeyHeaders, Rule, Target } from '../rules/types';
 import { Counts } from './counts';
 import type { Settings } from './options';
 import type { Visit } from './visit';
+
+/** What a rule is tried on: a request, or one of its queries. */
+export type Candidate = Pick<Visit, 'headers' | 'tried'>;
+
+/** Names the call chain, if a rule needs counting and nobody has yet. */
+export function nameChain(headers: MonkeyHeaders, carried: Rule[]): void {
+  if (carried.some((rule) => needsCounting(rule.directive)) && !readField(headers, 'id')) {
+    writeField(headers, 'id', randomUUID());
+  }
+}
+
+function describe(target: Target | QueryTarget): string {
+  return isQuery(target) ? describeQuery(target) : `${target.method} ${target.path}`;
+}
 
 export class Picker {
   private readonly counts = new Counts();
 
   constructor(private readonly settings: Settings) {}
 
-  /** Also names the call chain, if a rule needs counting and nobody has yet. */
-  pick(visit: Visit, target: Target, carried: Rule[]): Rule | undefined {
+  pick(candidate: Candidate, target: Target | QueryTarget, carried: Rule[]): Rule | undefined {
     const { standing, debug } = this.settings;
-    const sentChain = readField(visit.headers, 'id');
-    if (!sentChain && carried.some((rule) => needsCounting(rule.directive)))
-      writeField(visit.headers, 'id', randomUUID());
-
     for (const rule of standing.length > 0 ? [...carried, ...standing] : carried) {
-      const reason = mismatch(rule.route, target) ?? this.holdBack(visit, rule);
-      debug?.(`${target.method} ${target.path}: "${rule.text}" ${reason ? `does not fire: ${reason}` : 'fires'}`);
+      if (isQuery(rule.route) !== isQuery(target)) continue;
+      const reason = routeMismatch(rule.route, target) ?? this.holdBack(candidate, rule);
+      debug?.(`${describe(target)}: "${rule.text}" ${reason ? `does not fire: ${reason}` : 'fires'}`);
       if (!reason) return rule;
     }
     return undefined;
   }
 
-  private holdBack(visit: Visit, { id, directive }: Rule): string | undefined {
+  private holdBack(candidate: Candidate, { id, directive }: Rule): string | undefined {
     const { service } = this.settings;
     const elsewhere = otherService(directive, service);
     if (elsewhere || (!needsCounting(directive) && directive.p === undefined)) return elsewhere;
-    if (visit.tried?.has(id)) return 'an earlier mount has tried it';
-    (visit.tried ??= new Set()).add(id);
+    if (candidate.tried?.has(id)) return 'an earlier mount has tried it';
+    (candidate.tried ??= new Set()).add(id);
     // Requests with no chain share one count: that gives a standing rule its `times`, and a seed its sequence.
-    const count = (): number => this.counts.next(readField(visit.headers, 'id') ?? '', id);
+    const count = (): number => this.counts.next(readField(candidate.headers, 'id') ?? '', id);
     return heldBack(directive, { service, count, random: Math.random });
   }
 }

@@ -1,29 +1,58 @@
 // A rule in words.
 import { plural } from '../support/text';
-import { FAULT_MEANINGS } from './fault-names';
-import type { Directive, Route } from './types';
+import { FAULT_MEANINGS, isQueryFault, isRequestFault, QUERY_FAULT_MEANINGS } from './fault-names';
+import { DRIVER_STORES, type QueryRoute } from './query-route';
+import { isQuery } from './rule-route';
+import type { Directive, Route, Rule } from './types';
 
-export function describeRoute(route: Route): string {
+function describeQueryRoute({ store, command, glob }: QueryRoute): string {
+  const parts = [
+    DRIVER_STORES.includes(store)
+      ? `a service with the stores option sends a query to ${store}`
+      : `a service calls what it has named ${store} in withSteps`,
+    command !== undefined && `the command is ${command}`,
+    glob !== undefined && `the target matches ${glob}`,
+  ];
+  return parts.filter(Boolean).join(', and ');
+}
+
+export function describeRoute(route: Route | QueryRoute): string {
+  if (isQuery(route)) return describeQueryRoute(route);
   return `${route.method === undefined ? 'any method' : `the method is ${route.method}`}, and ${route.describePaths()}`;
 }
 
-/** What the service does, in order. */
-export function describeActions(directive: Directive): string[] {
-  const { minDelay, maxDelay, fault, status, after, body, retryAfter, rate } = directive;
-  const extras = [
+function describeDelay({ minDelay, maxDelay }: Directive): string | false {
+  return maxDelay > 0 && `waits ${minDelay === maxDelay ? '' : `from ${minDelay} to `}${maxDelay} ms`;
+}
+
+function requestActions(directive: Directive): (string | false | undefined)[] {
+  const { fault, status, after, body, retryAfter, rate } = directive;
+  const answer = [
+    isRequestFault(fault) && `${FAULT_MEANINGS[fault]}${status ? ` ${status}` : ''}`,
     body !== undefined && `the body ${JSON.stringify(body)}`,
     retryAfter !== undefined && `Retry-After: ${retryAfter}`,
   ];
-  const answer = [`${fault && FAULT_MEANINGS[fault]}${status ? ` ${status}` : ''}`, ...extras.filter(Boolean)].join(
-    ', with ',
-  );
-  const actions = [
+  return [
     after && 'runs the handler',
-    maxDelay > 0 && `waits ${minDelay === maxDelay ? '' : `from ${minDelay} to `}${maxDelay} ms`,
-    fault ? answer : after ? "sends the handler's response" : 'runs the handler',
+    describeDelay(directive),
+    answer.filter(Boolean).join(', with ') || (after ? "sends the handler's response" : 'runs the handler'),
     rate !== undefined && `lets the body flow at ${plural(rate, 'byte')} a second`,
   ];
-  return actions.filter((action) => typeof action === 'string');
+}
+
+function queryActions(directive: Directive): (string | false | undefined)[] {
+  const { fault, after } = directive;
+  const unharmed = after ? 'hands over the result' : 'sends the query';
+  return [
+    after && 'lets the query run',
+    describeDelay(directive),
+    isQueryFault(fault) ? `${QUERY_FAULT_MEANINGS[fault]}${after ? '' : ', and never sends it'}` : unharmed,
+  ];
+}
+
+/** What the service does, in order. */
+export function describeActions({ route, directive }: Rule): string[] {
+  return (isQuery(route) ? queryActions : requestActions)(directive).filter((action) => typeof action === 'string');
 }
 
 /** What can hold the rule back although its route matches. */

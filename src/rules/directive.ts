@@ -1,7 +1,7 @@
 import { show } from '../support/text';
 import { applyOption } from './directive-options';
 import { RuleError } from './errors';
-import { FAULT_WORDS } from './fault-names';
+import { FAULT_WORDS, isQueryFault, isRequestFault } from './fault-names';
 import type { Directive } from './types';
 
 const DELAY = /^(\d+(?:\.\d+)?|\.\d+)(ms|s)?(?:-(\d+(?:\.\d+)?|\.\d+)(ms|s)?)?$/;
@@ -53,6 +53,26 @@ export function parseDirective(text: string): Directive {
   }
   if (directive.seed !== undefined && directive.p === undefined) {
     throw new RuleError('seed needs p', 'none/503;p=0.25;seed=7');
+  }
+  return directive;
+}
+
+/** Reads a directive for a request, or for a query of this store. It refuses a fault that makes no sense there. */
+export function parseDirectiveFor(store: string | undefined, text: string): Directive {
+  const directive = parseDirective(text);
+  const { fault, status, rate } = directive;
+  if (store === undefined) {
+    if (fault === undefined || isRequestFault(fault)) return directive;
+    throw new RuleError(`${fault} is a fault for SQL queries, and this is for a request`, 'none/409');
+  }
+  if (rate !== undefined) throw new RuleError("rate is for a response's body, and this is for a query", '750/none');
+  if (fault !== undefined && !isQueryFault(fault)) {
+    const what = status === undefined ? fault : `the status ${status}`;
+    const others = `reset, close, hang${store === 'sql' ? ', conflict' : ''}`;
+    throw new RuleError(`${what} is a fault for requests, and this is for a query: write ${others}`, 'none/reset');
+  }
+  if (fault === 'conflict' && store !== 'sql') {
+    throw new RuleError(`conflict is a fault for SQL queries, and this is for ${store}`, 'none/reset');
   }
   return directive;
 }

@@ -1,6 +1,6 @@
 // api-monkey's form: the route is the header's name, as in `monkey_PUT_job_*: 750/none`.
 import { show } from '../support/text';
-import { isDirective, parseDirective } from './directive';
+import { isDirective, parseDirectiveFor } from './directive';
 import { RuleError } from './errors';
 import { checkLength, isMethod } from './route';
 import type { Route, Rule } from './types';
@@ -80,7 +80,7 @@ export function parseNameHeader(name: string, value: string): Rule[] {
   }
   const written = firstValue(value);
   if (written.trim() === '') return [];
-  const directive = parseDirective(written);
+  const directive = parseDirectiveFor(undefined, written);
   const text = `${name}: ${directive.text}`;
   return [{ carrier: name, text, id: text, route: nameRoute(method, tokens, name), directive }];
 }

@@ -1,9 +1,10 @@
 // The form of `x-monkey` and of the `monkey` baggage member: `PUT /job/:id 750/none, GET /users/*rest none/503`.
 import { type Check, isRecord, isStringList } from '../support/checks';
 import { show } from '../support/text';
-import { parseDirective } from './directive';
+import { parseDirectiveFor } from './directive';
 import { parseArgument, RuleError } from './errors';
 import { parseRoute } from './route';
+import { namesQuery, parseRuleQuery, splitQueryRule } from './rule-route';
 import type { Rule } from './types';
 
 const MAX_RULES = 100;
@@ -24,21 +25,44 @@ function inContext<T>(parse: () => T, whole: (example: string) => string): T {
   }
 }
 
-function createRule(carrier: string, index: number, routeText: string, directiveText: string): Rule {
+/** The examples of a directive's errors are written for requests. */
+function queryExample(example: string): string {
+  return example.replace(/\/(\d+|true|truncate|garbage|conflict)/, '/reset').replace(/;(body|retry-after|rate)=.*/, '');
+}
+
+function parseParts(routeText: string, directiveText: string): Pick<Rule, 'route' | 'directive'> {
+  if (!namesQuery(routeText)) {
+    return {
+      route: inContext(
+        () => parseRoute(routeText),
+        (example) => (example.includes(' ') ? `${example} 750/none` : `PUT /job/:id ${example}`),
+      ),
+      directive: inContext(
+        () => parseDirectiveFor(undefined, directiveText),
+        (example) => `PUT /job/:id ${example}`,
+      ),
+    };
+  }
   const route = inContext(
-    () => parseRoute(routeText),
-    (example) => (example.includes(' ') ? `${example} 750/none` : `PUT /job/:id ${example}`),
+    () => parseRuleQuery(routeText),
+    (example) => (example.includes(' ') ? `${example} 750/none` : `sql COMMIT ${example}`),
   );
   const directive = inContext(
-    () => parseDirective(directiveText),
-    (example) => `PUT /job/:id ${example}`,
+    () => parseDirectiveFor(route.store, directiveText),
+    (example) => `${routeText.trim()} ${queryExample(example)}`,
   );
+  return { route, directive };
+}
+
+function createRule(carrier: string, index: number, routeText: string, directiveText: string): Rule {
+  const { route, directive } = parseParts(routeText, directiveText);
   const text = `${routeText.trim()} ${directive.text}`;
   return { carrier, text, id: `${carrier} ${index} ${text}`, route, directive };
 }
 
 /** Cuts one rule into its route and its directive. */
 export function splitRule(text: string): [route: string, directive: string] {
+  if (namesQuery(text)) return splitQueryRule(text);
   const [, route, directive] = /^(\S+\s+\S+)\s+(\S.*)$/s.exec(text.trim()) ?? [];
   if (route === undefined || directive === undefined) {
     throw new RuleError(`${show(text.trim())} is not a method, a path and a directive`, 'PUT /job/:id 750/none');

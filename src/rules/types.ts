@@ -1,4 +1,5 @@
 import type { FaultName } from './fault-names';
+import type { QueryRoute } from './query-route';
 
 /** A request, as far as routes can see it. */
 export interface Target {
@@ -46,7 +47,7 @@ export interface Rule {
   text: string;
   /** Tells this rule from the other rules of its request, even from one with the same text. */
   id: string;
-  route: Route;
+  route: Route | QueryRoute;
   directive: Directive;
 }
 
