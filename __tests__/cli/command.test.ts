@@ -115,6 +115,14 @@ test.each([
   ],
   [['x-monkey: GET /a none/reset, GET ** 1', 'GET /a'], /TCP RST[^]*an earlier rule fires first/],
   [['baggage: a=1,monkey=GET%20/a%20none/hang'], /never answers/],
+  [
+    ['x-monkey: sql UPDATE acc* 20/conflict;after', 'sql update Accounts'],
+    /query to sql, and the command is UPDATE, and the target matches acc\*.\n.*lets the query run, then waits 20 ms, then fails .* conflict.\n {2}sql update Accounts matches/,
+  ],
+  [
+    ['x-monkey: cache get 7 750/none, GET /a 1', 'cache', 'get', '8'],
+    /named cache in withSteps.*\n.*waits 750 ms, then sends the query.\n.*the target differs[^]*the rule is for a request/,
+  ],
   [['monkey_note: hello'], /no rule. A service only hands it on/],
   [['accept: */*'], /not a monkey header/],
 ])('explain %j', async (args, text) => {

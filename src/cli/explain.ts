@@ -17,7 +17,9 @@ function parseTarget(words: string[]): Target | QueryTarget | undefined {
   }
   const path = pathOf(url);
   if (!isMethod(method) || url === '' || !path.startsWith('/') || extra.length > 0) {
-    throw new Error(`${show(words.join(' '))} is not a method and a path, such as PUT /job/7, nor a query, such as sql UPDATE accounts`);
+    throw new Error(
+      `${show(words.join(' '))} is not a method and a path, such as PUT /job/7, nor a query, such as sql UPDATE accounts`,
+    );
   }
   return { method: method.toUpperCase(), path, localPath: path };
 }

@@ -11,6 +11,7 @@ import { inject } from './inject';
 import { noteMount, withDefaults } from './mounts';
 import { isProduction, type MonkeyOptions, resolveOptions, type Settings } from './options';
 import { nameChain, Picker } from './pick';
+import { aimAtQueries } from './query-rules';
 import { refuse } from './refusal';
 import { Slots } from './slots';
 import { takePart } from './take-part';
@@ -52,6 +53,7 @@ export function createMiddleware(settings: Settings): Middleware {
   if (settings.stores) loadStores().hookStores(settings.stores);
   const picker = new Picker(settings);
   const slots = new Slots(settings.maxActive);
+  const mount = { settings, picker, slots };
 
   function handle(req: IncomingMessage, res: ServerResponse, next: () => void, headers: MonkeyHeaders): void {
     const visit = visitOf(req) ?? startVisit(req, headers);
@@ -70,6 +72,8 @@ export function createMiddleware(settings: Settings): Middleware {
     const { rules, invitation } = admitted;
     nameChain(visit.headers, rules);
     const target = targetOf(req);
+    const overLimit = aimAtQueries({ exchange, visit, target }, admitted, mount);
+    if (overLimit) return refuse(exchange, overLimit);
     const pick = (): Rule | undefined => (visit.struck ? undefined : picker.pick(visit, target, rules));
     if (invitation && !visit.joined) {
       return takePart({ exchange, visit, target, handler, pick, invitation }, settings, slots);

@@ -2,12 +2,11 @@
 import { drawDelay, lasts, strike } from '../faults/apply';
 import { type Exchange, onClosed } from '../faults/exchange';
 import { HIGHEST_HTTP2_STATUS, streamOf } from '../faults/http2';
-import { APPLIED_HEADER } from '../rules/headers';
-import type { Rule, Target } from '../rules/types';
-import { callSafely } from '../support/log';
+import type { Target } from '../rules/types';
+import { announce, type AppliedRule } from './announce';
 import { Delay } from './delay';
-import type { FaultEvent, Settings } from './options';
-import { headerText, refuse } from './refusal';
+import type { Settings } from './options';
+import { refuse } from './refusal';
 import type { Slots } from './slots';
 import type { Visit } from './visit';
 
@@ -15,28 +14,13 @@ export interface Injection {
   exchange: Exchange;
   visit: Visit;
   target: Target;
-  rule: Omit<Rule, 'route'>;
+  rule: AppliedRule;
   handler: () => void;
 }
 
-function describe({ exchange, target, rule }: Injection, service: string | undefined, delay: number): FaultEvent {
-  const { fault = 'none', status = 500, after = false } = rule.directive;
-  const { method, path } = target;
-  return {
-    service,
-    method,
-    path,
-    rule: rule.text,
-    delay,
-    fault: fault === 'status' ? status : fault,
-    after,
-    req: exchange.req,
-  };
-}
-
 /** Returns the delay, if there is one before the handler. */
-export function inject(injection: Injection, { service, onFault }: Settings, slots: Slots): Delay | undefined {
-  const { exchange, rule, handler } = injection;
+export function inject(injection: Injection, settings: Settings, slots: Slots): Delay | undefined {
+  const { exchange, target, rule, handler } = injection;
   const { req, res } = exchange;
   const { directive } = rule;
   const delay = drawDelay(directive);
@@ -53,8 +37,7 @@ export function inject(injection: Injection, { service, onFault }: Settings, slo
   if ((delay > 0 || lasts(directive)) && !slots.take(exchange))
     return void refuse(exchange, slots.refusal(rule.carrier));
   injection.visit.struck = directive;
-  if (!res.headersSent) res.setHeader(APPLIED_HEADER, headerText(rule.text));
-  if (onFault) callSafely('onFault', () => onFault(describe(injection, service, delay)));
+  announce({ exchange, target, rule, delay }, settings);
   if (lasts(directive)) onClosed(req, res, () => slots.giveBack(exchange));
   if (delay > 0 && !directive.after) return new Delay(delay, exchange, directive, handler, slots);
   return void strike(exchange, directive, delay, handler);

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import type { Query } from '../context/query';
 import type { FaultName } from '../rules/fault-names';
 import { aRuleTable, parseRuleTable, type RuleTable } from '../rules/rule-list';
 import type { Rule } from '../rules/types';
@@ -6,7 +7,7 @@ import { aBoolean, aCount, aDuration, aFunction, aSecret, aText, type Check, che
 import { type Hosts, hostTest, type HostTest, someHosts } from '../support/hosts';
 import { createDebug, type Debug } from '../support/log';
 
-/** A fault, as it is applied to a request. */
+/** A fault, as it is applied to a request or to one of its queries. */
 export interface FaultEvent {
   service: string | undefined;
   method: string;
@@ -19,6 +20,8 @@ export interface FaultEvent {
   fault: number | Exclude<FaultName, 'status'> | 'none';
   after: boolean;
   req: IncomingMessage;
+  /** Set if the fault hit a query. `method`, `path` and `req` are those of the request that made it. */
+  query?: Pick<Query, 'store' | 'command' | 'target' | 'statement' | 'source'>;
 }
 
 export interface MonkeyOptions {
@@ -39,7 +42,7 @@ export interface MonkeyOptions {
   faults?: RuleTable;
   /** A rule with a longer delay, in milliseconds, gets 400. Default: 600000. */
   maxDelay?: number;
-  /** Requests that may wait in a fault at once. One more gets 429. Default: 10000. */
+  /** Requests and queries that may wait in a fault at once. One more gets 429. Default: 10000. */
   maxActive?: number;
   /** The hosts that this service may report to during a scenario. Others get 403. Default: loopback. */
   conductors?: Hosts;

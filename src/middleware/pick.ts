@@ -8,10 +8,13 @@ import { isQuery, routeMismatch } from '../rules/rule-route';
 import type { MonkeyHeaders, Rule, Target } from '../rules/types';
 import { Counts } from './counts';
 import type { Settings } from './options';
-import type { Visit } from './visit';
 
 /** What a rule is tried on: a request, or one of its queries. */
-export type Candidate = Pick<Visit, 'headers' | 'tried'>;
+export interface Candidate {
+  headers: MonkeyHeaders;
+  /** The rules that have had their count and their roll. */
+  tried: Set<string> | undefined;
+}
 
 /** Names the call chain, if a rule needs counting and nobody has yet. */
 export function nameChain(headers: MonkeyHeaders, carried: Rule[]): void {

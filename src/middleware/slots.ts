@@ -5,16 +5,20 @@ export interface Waiter {
   end(): void;
 }
 
-/** The requests that wait in a fault, counted against `maxActive`. */
+/** The requests and queries that wait in a fault, counted against `maxActive`. */
 export class Slots {
   private readonly holders = new Set<object>();
   private readonly abandoned = new Set<Waiter>();
 
   constructor(private readonly limit: number) {}
 
+  get isFull(): boolean {
+    return this.holders.size >= this.limit;
+  }
+
   /** False if all are taken. */
   take(holder: object): boolean {
-    if (this.holders.size >= this.limit) return false;
+    if (this.isFull) return false;
     this.holders.add(holder);
     return true;
   }

@@ -4,17 +4,19 @@ import { updateOpenTelemetry } from '../forwarding/opentelemetry';
 import { processWide } from '../support/process-wide';
 import { pathOf } from '../rules/route';
 import type { Directive, MonkeyHeaders, Target } from '../rules/types';
+import type { Candidate } from './pick';
+import type { QueryFaults } from './query-faults';
 
 /** What we know of one request. A second mount finds it, and so does nothing twice. */
-export interface Visit extends RequestContext {
+export interface Visit extends RequestContext, Candidate {
   /** The directive that has fired. */
   struck: Directive | undefined;
   /** The request has been reported to its conductor. */
   joined: boolean;
   /** Its events run in its async context. */
   isBound: boolean;
-  /** The rules that have had their count and their roll. */
-  tried: Set<string> | undefined;
+  /** Set if a rule or a conductor may give its queries a fault. */
+  queryFaults: QueryFaults | undefined;
 }
 
 type Visits = WeakMap<IncomingMessage, Visit>;
@@ -41,6 +43,7 @@ export function startVisit(req: IncomingMessage, headers: MonkeyHeaders): Visit 
     joined: false,
     isBound: false,
     tried: undefined,
+    queryFaults: undefined,
   };
   visits().set(req, visit);
   return visit;

@@ -27,7 +27,8 @@ export function splitQueryRule(text: string): [route: string, directive: string]
     index < words.length && DIRECTIVE_HEAD.test(words.slice(index).join(' '));
   const length = [1, 2, 3].find(startsDirective) ?? words.length - 1;
   const directive = words.slice(length).join(' ');
-  const isMeantAsOne = /\/|^-?\d|^(none|false|true)$/i.test(directive) || FAULT_WORDS.some((word) => word === directive);
+  const isMeantAsOne =
+    /\/|^-?\d|^(none|false|true)$/i.test(directive) || FAULT_WORDS.some((word) => word === directive);
   if (length === 0 || !isMeantAsOne) {
     const cause = `${show(text.trim())} is not a method, a path and a directive, nor a query and a directive`;
     throw new RuleError(cause, 'sql COMMIT none/reset');
