@@ -23,7 +23,7 @@ function isOneSlipFrom(word: string, known: string): boolean {
 function meantStore({ store, command = '' }: QueryRoute): string | undefined {
   if (/[^a-z]/.test(store) && store !== 'mysql2') return undefined;
   const near = DRIVER_NAMES.get(store) ?? DRIVER_STORES.find((known) => isOneSlipFrom(store, known));
-  if (near !== undefined && (near !== 'sql' || /^[sql]+$/.test(store))) return near;
+  if (near !== undefined && (near !== 'sql' || /^s*q*l*$|^slq$|^qsl$/.test(store))) return near;
   // `sqs`, `cql` and `mysql` are fair names for something else, until an SQL verb follows in capitals.
   const isSqlVerb = command === command.toUpperCase() && SQL_VERBS.includes(command.toLowerCase());
   return isSqlVerb && (near !== undefined || /^(pg|postgres(ql)?|mysql2?|mariadb)$/.test(store)) ? 'sql' : undefined;
