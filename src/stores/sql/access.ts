@@ -1,59 +1,10 @@
 // Finds the tables and functions that a query names. It follows only the clauses in which a table can stand.
-import { nameOf, words, type Dialect } from './tokens';
+import { AFTER_TABLES, MODIFIERS, QUERY_START, SYNTAX, WRITING } from './keywords';
+import { expect, readPath, setOf, usesTables, type Level } from './level';
+import { nameOf, type Dialect } from './tokens';
 import { flatten, isName, isParentheses, type Item } from './tree';
-
-export interface Write {
-  table: string;
-  kind: 'insert' | 'update' | 'delete' | 'lock';
-}
-
-/** Names have no schema and no quotes. Those of functions and columns are in lower case. */
-export interface Access {
-  /** The first verb that writes, or else the main one. */
-  verb?: string;
-  target?: string;
-  reads: string[];
-  writes: Write[];
-  functions: string[];
-  /** The columns on the left of a SET. */
-  assigned: string[];
-  /** What follows a dot. PostgreSQL takes `row.name` for the call `name(row)`. */
-  fields: string[];
-  opaque: boolean;
-}
-
-const QUERY_START = words('SELECT WITH VALUES TABLE');
-export const WRITING = words('INSERT REPLACE UPDATE DELETE MERGE');
-const MODIFIERS = {
-  postgres: words('ONLY LATERAL'),
-  mysql: words('LATERAL LOW_PRIORITY HIGH_PRIORITY DELAYED IGNORE'),
-};
-// Only reserved words: any other could be a column in a join's condition, with more tables to come.
-const AFTER_TABLES = {
-  postgres: words('WHERE GROUP HAVING ORDER LIMIT OFFSET FETCH WINDOW UNION INTERSECT EXCEPT RETURNING DO'),
-  mysql: words('WHERE GROUP HAVING ORDER LIMIT UNION'),
-};
-/** Words that a bracket may follow without their being a function. */
-const SYNTAX =
-  words(`ALL AND ANY ARRAY AS BETWEEN BY CASE CAST CONFLICT CUBE DISTINCT ELSE EXCEPT EXISTS FILTER FROM GROUP
-  HAVING ILIKE IN INDEX INTERSECT JOIN KEY LIKE LIMIT NOT OFFSET ON OR OVER PARTITION RETURNING ROLLUP ROW SELECT SET SETS
-  SOME THEN UNION USING VALUE VALUES VARYING WHEN WHERE ZONE`);
-
-/** The state of the walk through one pair of brackets. */
-interface Level {
-  items: Item[];
-  at: number;
-  verb?: string;
-  clause?: 'tables' | 'set' | undefined;
-  /** A table, or in a SET a column, comes next. */
-  expecting: boolean;
-  /** What is done to the tables that come next, if more than reading. */
-  writing?: Write['kind'] | undefined;
-  /** The table of an INSERT or a MERGE, which later clauses may update or delete from. */
-  into?: string;
-  setAt?: number;
-  joinAt?: number;
-}
+import type { Access, Write } from './types';
+import { readWithClause } from './with-clause';
 
 class AccessReader {
   readonly access: Access = { reads: [], writes: [], functions: [], assigned: [], fields: [], opaque: false };
@@ -91,20 +42,9 @@ class AccessReader {
   }
 
   private withQueries(level: Level): string[] {
-    const { items } = level;
-    const recursive = items[1]?.key === 'RECURSIVE' && isName(items[2]) && items[2].key !== 'AS';
-    const queries: [string, Item[]][] = [];
-    let at = recursive ? 1 : 0;
-    do {
-      const name = items[++at];
-      at += isParentheses(items[at + 1]) ? 2 : 1;
-      while (['AS', 'NOT', 'MATERIALIZED'].includes(items[at]?.key ?? '')) at++;
-      const body = items[at++];
-      if (isName(name) && isParentheses(body)) queries.push([nameOf(name, this.dialect), body.items]);
-      else this.access.opaque = true;
-    } while (items[at]?.key === ',');
-    this.access.opaque ||= ['SEARCH', 'CYCLE'].includes(items[at]?.key ?? '');
-    level.at = at;
+    const { queries, recursive, end, opaque } = readWithClause(level.items, this.dialect);
+    this.access.opaque ||= opaque;
+    level.at = end;
     if (recursive) for (const [name] of queries) this.enter(name, 1);
     for (const [name, body] of queries) {
       this.walk(body, { verb: '' });
@@ -123,38 +63,29 @@ class AccessReader {
     while (level.items[level.at]?.key === 'INTO' || MODIFIERS[this.dialect].has(level.items[level.at]?.key ?? '')) {
       level.at++;
     }
-    if (verb === 'UPDATE') return this.expect(level, 'tables');
-    const table = this.path(level).at(-1);
+    if (verb === 'UPDATE') return expect(level, 'tables');
+    const table = readPath(level, this.dialect).at(-1);
     if (table === undefined) return void (this.access.opaque = true);
     level.into = table;
     this.touch(table, 'insert');
     if (verb === 'REPLACE') this.touch(table, 'delete');
     level.writing = undefined;
     if (level.items[level.at]?.key === 'AS') level.at += 2;
-    // A query may follow with no brackets round it.
-    const rest = level.items.findIndex((item, at) => at >= level.at && item.key === 'WITH');
-    if (verb !== 'MERGE' && rest >= 0 && rest <= level.at + 4) {
-      for (const item of level.items.slice(level.at, rest)) if (item.kind === 'group') this.walk(item.items);
-      this.walk(level.items.slice(rest), { into: table });
-      level.at = level.items.length;
-    }
+    if (verb !== 'MERGE') this.insertedQuery(level);
   }
 
-  private expect(level: Level, clause: Level['clause']): void {
-    level.clause = clause;
-    level.expecting = clause !== undefined;
-  }
-
-  /** Reads `schema.table`. In MySQL's ANSI mode a name has the quotes of a string. */
-  private path(level: Level): string[] {
-    const path: string[] = [];
-    for (;;) {
-      const item = level.items[level.at];
-      if (!item || item.kind === 'group' || !(isName(item) || item.text.startsWith('"'))) return path;
-      path.push(nameOf(item, this.dialect));
-      if (level.items[++level.at]?.key !== '.') return path;
-      level.at++;
-    }
+  /** A query with a WITH of its own may follow with no brackets round it. Its names do not reach past it. */
+  private insertedQuery(level: Level): void {
+    const { items, at } = level;
+    const start = at + items.slice(at, at + 5).findIndex(({ key }) => key === 'WITH');
+    if (start < at) return;
+    const isEnd = ({ key }: Item, index: number): boolean =>
+      key === 'RETURNING' || (key === 'ON' && ['CONFLICT', 'DUPLICATE'].includes(items[index + 1]?.key ?? ''));
+    const end = items.findIndex((item, index) => index > start && items[index - 1]?.key !== 'AS' && isEnd(item, index));
+    level.at = end < 0 ? items.length : end;
+    this.walk(items.slice(start, level.at));
+    // CONFLICT may be a column in a join's condition, with more tables to come.
+    if (items[end]?.key === 'ON' && items[end + 2]?.key !== 'KEY') level.clause = 'tables';
   }
 
   private touch(table: string, kind: Write['kind'] | undefined): void {
@@ -182,7 +113,7 @@ class AccessReader {
       level.at += 2;
       return;
     } else {
-      const path = this.path(level);
+      const path = readPath(level, this.dialect);
       const name = path.at(-1);
       const next = items[level.at];
       if (name === undefined) this.access.opaque = true;
@@ -229,51 +160,40 @@ class AccessReader {
       this.access.verb ??= key;
       level.verb = key;
       level.writing = undefined;
-      this.expect(level, undefined);
+      expect(level, undefined);
     } else if (key === 'FROM') {
-      if (verb && !(before === 'DISTINCT' && (second === 'IS' || second === 'NOT'))) this.expect(level, 'tables');
-    } else if (key === 'TABLE' && isName(items[at + 1])) this.expect(level, 'tables');
+      if (verb && !(before === 'DISTINCT' && (second === 'IS' || second === 'NOT'))) expect(level, 'tables');
+    } else if (key === 'TABLE' && isName(items[at + 1])) expect(level, 'tables');
     else if (clause === 'tables' && (key === 'JOIN' || (this.mysql && key === 'STRAIGHT_JOIN'))) level.expecting = true;
-    else if (key === 'USING' && (verb === 'DELETE' || verb === 'MERGE') && this.usesTables(level)) {
-      this.expect(level, 'tables');
+    else if (key === 'USING' && (verb === 'DELETE' || verb === 'MERGE') && usesTables(level)) {
+      expect(level, 'tables');
     } else if (
       key === 'SET' &&
-      ((verb === 'UPDATE' && clause === 'tables' && at === this.setOf(level)) || before === 'UPDATE')
+      ((verb === 'UPDATE' && clause === 'tables' && at === setOf(level)) || before === 'UPDATE')
     ) {
       level.writing = undefined;
-      this.expect(level, 'set');
+      expect(level, 'set');
     } else if (
       (key === 'FOR' && ['UPDATE', 'SHARE', 'NO', 'KEY'].includes(next)) ||
       (key === 'LOCK' && next === 'IN')
     ) {
       this.locks = true;
       level.at += next === 'NO' ? 3 : 1;
-      this.expect(level, undefined);
+      expect(level, undefined);
     } else if (key === 'FOR' && ['JOIN', 'ORDER', 'GROUP'].includes(next)) level.at++;
     else if (into !== undefined && key === 'UPDATE' && ['DO', 'KEY', 'THEN'].includes(before ?? '')) {
       this.touch(into, 'update');
-      this.expect(level, before === 'KEY' ? 'set' : undefined);
+      expect(level, before === 'KEY' ? 'set' : undefined);
     } else if (into !== undefined && before === 'THEN' && (key === 'DELETE' || key === 'INSERT') && !this.mysql) {
       this.touch(into, key === 'DELETE' ? 'delete' : 'insert');
     } else if (key === 'INTO') {
       // It makes a table or a file, unless it fills one of MySQL's variables.
       this.access.opaque ||= !next.startsWith('@');
-      this.expect(level, undefined);
-    } else if (AFTER_TABLES[this.dialect].has(key)) this.expect(level, undefined);
+      expect(level, undefined);
+    } else if (AFTER_TABLES[this.dialect].has(key)) expect(level, undefined);
     else return false;
     level.at++;
     return true;
-  }
-
-  /** Where an UPDATE's own SET is. PostgreSQL does not reserve the word, so a later one is a name. */
-  private setOf(level: Level): number {
-    return (level.setAt ??= level.items.findIndex((item, at) => item.key === 'SET' && at >= level.at));
-  }
-
-  /** Whether this USING brings in tables. That of a join lists columns, and comes after a JOIN. */
-  private usesTables(level: Level): boolean {
-    level.joinAt ??= level.items.findIndex(({ key }) => key === 'JOIN' || key === 'STRAIGHT_JOIN');
-    return level.joinAt < 0 || level.at < level.joinAt;
   }
 
   private expression(level: Level): void {
@@ -290,7 +210,7 @@ class AccessReader {
     }
     // MariaDB's NEXT VALUE FOR sequence.
     this.access.opaque ||= this.mysql && item.key === 'VALUE' && items[level.at + 1]?.key === 'FOR';
-    const path = this.path(level);
+    const path = readPath(level, this.dialect);
     if (path.length > 1 || before === '.') this.access.fields.push((path.at(-1) as string).toLowerCase());
     if (!isParentheses(items[level.at]) || before === 'AS' || before === '::') return;
     if (path.length > 1 || !SYNTAX.has(item.key)) this.call(path);

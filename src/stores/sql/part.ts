@@ -1,8 +1,10 @@
-import { readAccess, WRITING, type Access } from './access';
+import { readAccess } from './access';
 import { readControls, type Control } from './control';
+import { WRITING } from './keywords';
 import { shapeOf } from './shape';
 import { nameOf, words, type Dialect } from './tokens';
 import { flatten, isName, type Item } from './tree';
+import type { Access } from './types';
 
 /** One of the statements in a text. */
 export interface Part extends Omit<Access, 'verb'> {

@@ -1,4 +1,4 @@
-import { WRITING } from './access';
+import { WRITING } from './keywords';
 import { readPart, type Part } from './part';
 import { tokenize, type Dialect } from './tokens';
 import { toTrees } from './tree';
@@ -41,7 +41,8 @@ export function readStatement(text: string, dialect: Dialect): Statement {
   const { tokens, doubtful } = tokenize(typeof text === 'string' ? text : '', dialect);
   const { statements, balanced } = toTrees(tokens);
   const unreadable = doubtful || !balanced || typeof text !== 'string';
-  const parts = (statements.length > 0 ? statements : [[]]).map((items) => readPart(items, dialect));
+  const parts = statements.map((items) => readPart(items, dialect));
+  if (parts.length === 0) parts.push(readPart([], dialect));
   if (unreadable) for (const part of parts) Object.assign(part, { opaque: true, setsUp: false });
   const main =
     parts.find(({ command }) => WRITING.has(command)) ??

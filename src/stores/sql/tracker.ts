@@ -33,7 +33,7 @@ interface Transaction {
 /** Which of PostgreSQL's serializable transactions fails depends on the order of all their commits. */
 const SERIALIZABLE = '(serializable)';
 const MAY_CONTROL =
-  /^\s*(?:begin|start|commit|end|rollback|abort|set|reset|discard|prepare|lock|unlock|\/\*|--|#)|;\s*\S/i;
+  /^\s*(?:begin|start|commit|end|rollback|abort|set|reset|discard|prepare|lock|unlock|\/\*|--|#)|;\s*\S|_isolation'/i;
 
 /** Follows the transaction of one connection. Tell it of every statement, in the order in which they are sent. */
 export class TransactionTracker {
@@ -178,7 +178,7 @@ export class TransactionTracker {
     if (!reach) return void (touched.opaque = held.opaque = true);
     const locks = reach.writes.size > 0;
     const serializable = this.isolationOf(transaction) === 'serializable';
-    const readsPlainly = !locks || (part.reads.length > 0 && part.command !== 'SELECT');
+    const readsPlainly = part.writes.length === 0 || part.reads.length > (part.command === 'SELECT' ? 1 : 0);
     if (readsPlainly || this.schema?.writesTakeSnapshot) this.snapshot(transaction, touched);
     touched.add(reach);
     // Which side of a deadlock fails depends on who waits first, though the two wait for different tables.

@@ -1,4 +1,4 @@
-import type { Write } from '../access';
+import type { Write } from '../types';
 import type { Part } from '../part';
 import { words } from '../tokens';
 import type { ForeignKey, Relation, Schema } from './schema';
@@ -9,7 +9,7 @@ export interface Reach {
   writes: Set<string>;
 }
 
-export const NAMED_LOCKS = '(named locks)';
+const NAMED_LOCKS = '(named locks)';
 const LOCK_FUNCTION = /^pg_(try_)?advisory_|^(get|release|is_free|is_used)_lock$|^release_all_locks$/;
 const KINDS = words('insert update delete');
 
