@@ -63,16 +63,16 @@ test('statuses, repeated headers and answers with no body come through', async (
 });
 
 test.each([
-  ['none/reset', 'ECONNRESET', 'ECONNRESET'],
-  ['none/close', 'ECONNRESET', 'UND_ERR_SOCKET'],
-  ['none/garbage', 'HPE_INVALID_CONSTANT', 'HPE_INVALID_CONSTANT'],
-  ['none/truncate', 'ECONNRESET', 'UND_ERR_SOCKET'],
-])('%s reaches the caller', async (monkey, code, fetchCode) => {
+  ['none/reset', 'ECONNRESET', { code: 'ECONNRESET' }],
+  ['none/close', 'ECONNRESET', { code: 'UND_ERR_SOCKET' }],
+  ['none/garbage', 'HPE_INVALID_CONSTANT', { name: 'HTTPParserError' }],
+  ['none/truncate', 'ECONNRESET', { code: 'UND_ERR_SOCKET' }],
+])('%s reaches the caller', async (monkey, code, cause) => {
   const { stub, url } = await startStub({ intercept: API });
   stub.persist().get('/').reply(200, 'abcd');
   for (const origin of [API, url]) {
     expect((await send(origin, { monkey })).error.code).toBe(code);
-    expect(await failureOf(call(origin, { monkey }))).toMatchObject({ name: 'TypeError', cause: { code: fetchCode } });
+    expect(await failureOf(call(origin, { monkey }))).toMatchObject({ name: 'TypeError', cause });
   }
 });
 

@@ -30,7 +30,8 @@ function namesOrigin({ proto, host, hostname = host, port }: StubSelector, origi
 export function selects(selector: StubSelector, origin: URL): (stub: Expectation) => boolean {
   // A scope has none of these, and is what a chain that ends in `reply` gives.
   const fields = ['proto', 'hostname', 'host', 'port', 'method', 'path'];
-  if (!isRecord(selector as unknown) || !fields.some((name) => name in selector)) {
+  const isSelector = (value: unknown): boolean => isRecord(value) && fields.some((name) => name in value);
+  if (!isSelector(selector)) {
     warn(
       `removeInterceptor takes what get(), post() and the like returned, or { method, path }, not ${show(selector)}`,
     );
