@@ -1,6 +1,6 @@
 // A pg client, as the shared SQL core sees it.
-import { constants } from 'node:os';
 import type { QueryFault } from '../../context/operation';
+import { resetError } from '../../support/reset-error';
 import { type OwnConnection, Session, type SqlConnection, type SqlServer } from '../sql/session';
 import type { Client, Pg, QueryConfig, Settings } from './types';
 
@@ -14,10 +14,7 @@ export const streaming = new WeakSet<Client>();
 
 function errorFor(pg: Pg, fault: QueryFault['name'], command: string): Error {
   if (fault === 'close') return new Error('Connection terminated unexpectedly');
-  if (fault === 'reset') {
-    const fields = { errno: -constants.errno.ECONNRESET, code: 'ECONNRESET', syscall: 'read' };
-    return Object.assign(new Error('read ECONNRESET'), fields);
-  }
+  if (fault === 'reset') return resetError();
   const cause = command === 'COMMIT' ? 'read/write dependencies among transactions' : 'concurrent update';
   const message = `could not serialize access due to ${cause}`;
   const error = pg.DatabaseError ? new pg.DatabaseError(message, message.length, 'error') : new Error(message);
@@ -67,7 +64,7 @@ function connectionOf(pg: Pg, client: Client, session: () => Session): SqlConnec
         if (stream.destroyed) return resolve();
         // With no listener, as on a client from a pool, the driver's event would end the process.
         client.on('error', ignore).once('end', resolve);
-        stream.destroy(fault === 'reset' ? errorFor(pg, fault, '') : undefined);
+        stream.destroy(fault === 'reset' ? resetError() : undefined);
       }),
   };
 }

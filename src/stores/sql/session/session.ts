@@ -5,6 +5,8 @@ import { TransactionTracker } from '..';
 import type { SqlConnection, SqlServer } from './connection';
 import { DIALECTS } from './dialects';
 
+const SETS_MODE = /^\s*(?:lock\b|set\b[^]*?(?:isolation|autocommit))/i;
+
 /** The statement that a fault strikes. */
 export interface Struck {
   gate: QueryGate;
@@ -31,6 +33,7 @@ export class Session {
   /** The transaction round a write that reads. */
   private own: { committed?: Promise<unknown> } | undefined;
   private isOurCall = false;
+  private hasModes = false;
 
   constructor(
     public server: SqlServer,
@@ -43,7 +46,10 @@ export class Session {
   pass(text: unknown): void {
     if (this.isOurCall) return;
     this.usedBy(undefined);
-    if (typeof text === 'string') this.tracker.pass(text);
+    if (typeof text !== 'string') return;
+    // The server says whether a transaction is open, so most connections need none of their statements read.
+    this.hasModes ||= SETS_MODE.test(text);
+    if (this.hasModes || this.tracker.inTransaction) this.tracker.pass(text);
   }
 
   /** Whoever else comes must not land in our transaction, nor wait for a step that may be held. So it ends now. */

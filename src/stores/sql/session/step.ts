@@ -1,8 +1,7 @@
 // One statement of a request as a step, and the COMMIT that follows a write that reads.
-import { createHash } from 'node:crypto';
-import { inspect } from 'node:util';
 import type { Operation, QueryFault, QueryGate } from '../../../context/operation';
 import type { Query } from '../../../context/query';
+import { valuesDigest } from '../../../context/values-digest';
 import { type Catalog, readStatement, type Statement, type Tracked, type TransactionTracker } from '..';
 import type { SqlServer } from './connection';
 import { Database } from './database';
@@ -34,11 +33,6 @@ export interface Place {
   session: Session | { take(): Promise<Session>; isBlocked(): boolean | undefined };
 }
 
-function digest(text: string, values: unknown): string {
-  const shown = inspect(values, { depth: 4, maxArrayLength: 1000, maxStringLength: 10_000, breakLength: Infinity });
-  return createHash('sha256').update(text).update(shown).digest('base64url').slice(0, 12);
-}
-
 export function endsTransaction({ parts }: Statement): boolean {
   return parts.some(({ controls }) => controls.some(({ kind }) => kind === 'commit' || kind === 'rollback'));
 }
@@ -68,7 +62,7 @@ export class SqlStep<Result> {
     if (!tracked.isStep && this.session) return gate.prepare(() => call.send(this.session as Session));
     if (!tracked.isStep) return this.take().then((session) => gate.prepare(() => call.send(session)));
 
-    const query = this.describe(statement, tracked, digest(call.text, call.values));
+    const query = this.describe(statement, tracked, valuesDigest([call.text, call.values]));
     const send = (): Promise<Result> => this.send(query, tracked, splits);
     const fail = async (fault: QueryFault): Promise<Error> => {
       // With no COMMIT of ours, it would have been committed by now.
