@@ -43,7 +43,19 @@ describe('checkpoints', () => {
     expect(store.count).toBe(1);
   });
 
-  test.each(['', 'GET /a', 'a #2', undefined])('%j is no name', async (name) => {
-    await expect(checkpoint(name)).rejects.toThrow('is not a name that a step can list');
+  test.each([
+    ['', 'it must be one or more words'],
+    ['GET /a', 'a word that starts with / or * reads as a path'],
+    ['GET sess:1', 'it starts with the HTTP method GET'],
+    ['a #2', 'a word that starts with @, # or ('],
+    [undefined, 'it is not a string'],
+  ])('%j is no name in a run, and does no harm outside one', async (name, rule) => {
+    await expect(checkpoint(name)).resolves.toBeUndefined();
+    const url = await routes('s', {
+      'GET /': (req, res) => checkpoint(name).catch((error) => res.send(error.message)),
+    });
+    expect((await call(url, { 'x-monkey-id': 'no run' })).text).toBe('OK');
+    const { results } = await scenario(visitors(url, 'A'));
+    expect(results.A.text).toContain(`is not a name that a step can list: ${rule}`);
   });
 });
