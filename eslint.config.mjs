@@ -17,9 +17,9 @@ const mayImport = {
   forwarding: ['context', 'rules', 'support'],
   stores: ['context', 'rules', 'support'],
   context: ['rules', 'support'],
-  link: ['rules', 'support'],
+  link: ['context', 'rules', 'support'],
   faults: ['rules', 'support'],
-  testing: ['link', 'rules', 'support'],
+  testing: ['link', 'context', 'rules', 'support'],
   rules: ['support'],
   support: [],
 };

@@ -11,25 +11,39 @@ export interface Frame {
   line: number;
 }
 
-/** The frames of the current stack, innermost first, without Node's and ours. Source maps apply as they do to errors. */
-export function callers(depth = DEPTH): Frame[] {
+/** Cheap, since V8 writes a stack out only when it is read. */
+export function captureStack(depth: number): Error {
   const limit = Error.stackTraceLimit;
   // Reflect, since the limit is read-only under --frozen-intrinsics.
   Reflect.set(Error, 'stackTraceLimit', depth);
-  const { stack } = new Error();
+  const captured = new Error();
   Reflect.set(Error, 'stackTraceLimit', limit);
+  return captured;
+}
+
+/** Innermost first, without our own. Source maps apply as they do to errors. */
+export function framesOf({ stack }: Error): Frame[] {
   return String(stack)
     .split('\n')
     .flatMap((text) => {
       const [, place, line] = FRAME.exec(text) ?? [];
-      if (place === undefined || !/^(file:|\/|[a-z]:\\|\[(eval|stdin))/i.test(place)) return [];
+      if (place === undefined || !/^(node:|file:|\/|[a-z]:\\|\[(eval|stdin))/i.test(place)) return [];
       const file = place.startsWith('file:///') ? fileURLToPath(place) : place;
       return file.startsWith(OWN_FOLDER) ? [] : [{ file, line: Number(line) }];
     });
 }
 
-export function isUsers({ file }: Frame): boolean {
-  return !/[\\/]node_modules[\\/]/.test(file);
+export function isNodes({ file }: Frame): boolean {
+  return file.startsWith('node:');
+}
+
+export function isUsers(frame: Frame): boolean {
+  return !isNodes(frame) && !/[\\/]node_modules[\\/]/.test(frame.file);
+}
+
+/** The frames of the current stack, without Node's and ours. */
+export function callers(depth = DEPTH): Frame[] {
+  return framesOf(captureStack(depth)).filter((frame) => !isNodes(frame));
 }
 
 /** `file:line`, below the working directory where it can be. */

@@ -4,6 +4,7 @@ import type { EventEmitter } from 'node:events';
 import type { MonkeyHeaders } from '../rules/types';
 import type { HostTest } from '../support/hosts';
 import { processWide } from '../support/process-wide';
+import type { Activity } from './activity/activity';
 import type { QueryGate } from './operation';
 
 export interface RequestContext {
@@ -16,6 +17,8 @@ export interface RequestContext {
   hasStores: boolean;
   /** Set if a conductor or a rule has a say in the request's queries. */
   queries: QueryGate | undefined;
+  /** Set while a conductor wants to know what the request waits for. */
+  activity: Activity | undefined;
 }
 
 type Storage = AsyncLocalStorage<RequestContext | undefined>;

@@ -39,6 +39,7 @@ export function startVisit(req: IncomingMessage, headers: MonkeyHeaders): Visit 
     checkpoint: undefined,
     hasStores: false,
     queries: undefined,
+    activity: undefined,
     struck: undefined,
     joined: false,
     isBound: false,
