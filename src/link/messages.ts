@@ -1,22 +1,34 @@
 // A service and a conductor talk over one connection: an HTTP upgrade on a fixed path, then one JSON message a line.
-import type { Duplex } from 'node:stream';
-import { isRecord } from '../support/checks';
+import type { Question, WorkerState } from '../context/activity/types';
+import type { Query } from '../context/query';
 
 export const LINK_PATH = '/api-monkey/link';
 export const LINK_PROTOCOL = 'api-monkey-link';
 
-/** While a service has steps open, its conductor sends a `ping` this often, in milliseconds. */
+/** A conductor sends a `ping` this often, in milliseconds. */
 export const PING_INTERVAL = 1000;
 /** After this long with no message, a service closes the link and lets its requests go. */
 export const SILENCE_LIMIT = 10_000;
 
-const LONGEST_LINE = 1 << 18;
+/**
+ * Both ends name their version in this header of the upgrade. One that names none has version 1: it knows only `arrive`,
+ * `go`, `end`, `drop` and `ping`, takes no field that is not text, and has no query steps.
+ */
+export const VERSION_HEADER = 'x-monkey-link-version';
+export const LINK_VERSION = 2;
+
+/** The checkpoint at which a delayed request waits once its caller has given up. */
+export const LANDING = 'lands late';
+
+export function runIdOf(token: string): string {
+  return token.split('.', 1)[0] ?? '';
+}
 
 export function isRunToken(text: string): boolean {
   return /^[\w.-]{1,200}$/.test(text);
 }
 
-/** A request or a checkpoint has arrived, and waits for its turn. `n` names it on this link. */
+/** A request, a query or a checkpoint has arrived, and waits for its turn. `n` names it on this link. */
 export interface Arrival {
   type: 'arrive';
   n: number;
@@ -30,10 +42,15 @@ export interface Arrival {
   host?: string;
   /** The query and the body's length. They tell parallel calls to one path apart, and are never shown. */
   detail?: string;
+  /** The port that the request came from. */
+  clientPort?: string;
+  /** What the service can see of the request: what it waits for, or that and its queries. Not so a proxy. */
+  sees?: 'activity' | 'stores';
   checkpoint?: string;
+  query?: Query;
 }
 
-/** A request is over. */
+/** A request or a query is over. */
 export interface Ending {
   type: 'end';
   n: number;
@@ -43,6 +60,10 @@ export interface Ending {
   fault?: string;
   /** Why the service would not apply the conductor's directive. */
   refusal?: string;
+  /** What a query failed with. */
+  error?: string;
+  /** A digest of the answer, if the turn asked for one. */
+  answer?: string;
 }
 
 /** It is this step's turn. With no `run`, it is not part of any run that is still going. */
@@ -52,43 +73,34 @@ export interface Turn {
   /** The `x-monkey-run` header for the calls that the step makes. */
   run?: string;
   fault?: string;
+  /** The step repeats the one before it, so the conductor wants to know whether its answer does too. */
+  wantsAnswer?: boolean;
+  /** If the caller gives up during the fault's delay, the request waits at the checkpoint `LANDING` instead. */
+  ordersLanding?: boolean;
+}
+
+/** The caller of a request that is not over has closed its connection. */
+export interface Abandonment {
+  type: 'left';
+  n: number;
+}
+
+/** Asks the service to say when the run's requests have nothing to do but wait. `n` names the question. */
+export interface Probe extends Question {
+  type: 'probe';
+  n: number;
+  /** The run's id. */
+  run: string;
+}
+
+/** The answer to a probe. A request that is not listed is idle, and has nothing to tell. */
+export interface Idle {
+  type: 'idle';
+  n: number;
+  workers: WorkerState[];
 }
 
 /** `drop`: the step's run is over, so a fault from the conductor must not hold it any longer. */
-export type ToService = Turn | { type: 'drop'; n: number } | { type: 'ping'; n: 0 };
-export type ToConductor = Arrival | Ending;
-
-const ARRIVAL_FIELDS = ['run', 'method', 'path', 'localPath'];
-
-/** Every field is text, but for `n` and `status`. */
-function parseMessage(line: string): unknown {
-  try {
-    const message: unknown = JSON.parse(line);
-    if (!isRecord(message) || typeof message.type !== 'string') return undefined;
-    const fields = ['n', ...Object.keys(message), ...(message.type === 'arrive' ? ARRIVAL_FIELDS : [])];
-    const isSound = (field: string): boolean =>
-      typeof message[field] === (field === 'n' || field === 'status' ? 'number' : 'string');
-    return fields.every(isSound) ? message : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-export function encode(message: ToService | ToConductor): string {
-  return `${JSON.stringify(message)}\n`;
-}
-
-/** Returns a reader for a connection's text. Anything but sound messages ends the connection. */
-export function messageReader<Message>(socket: Duplex, onMessage: (message: Message) => void): (text: string) => void {
-  let rest = '';
-  return (text) => {
-    const lines = (rest + text).split('\n');
-    rest = lines.pop() ?? '';
-    for (const line of lines) {
-      const message = parseMessage(line);
-      if (!message) return void socket.destroy();
-      onMessage(message as Message);
-    }
-    if (rest.length > LONGEST_LINE) socket.destroy();
-  };
-}
+export type ToService =
+  Turn | Probe | { type: 'drop'; n: number } | { type: 'over'; n: 0; run: string } | { type: 'ping'; n: 0 };
+export type ToConductor = Arrival | Ending | Abandonment | Idle;

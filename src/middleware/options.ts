@@ -60,6 +60,8 @@ export interface Settings extends Pick<MonkeyOptions, 'secret' | 'service' | 'on
   maxActive: number;
   conductors: HostTest;
   debug: Debug | undefined;
+  /** It only passes requests on, so what they wait for cannot be seen from here. */
+  isRelay?: boolean;
 }
 
 const someStores: Check = [

@@ -2,16 +2,19 @@
 import { answers, lasts, runsHandler } from '../faults/apply';
 import { onClosed } from '../faults/exchange';
 import { keepBody } from '../faults/keep-body';
-import { linkTo } from '../link/connection';
-import { type Ending, isRunToken, type Turn } from '../link/messages';
-import { isDirective, parseDirective } from '../rules/directive';
+import { type Link, linkTo } from '../link/connection';
+import { type Ending, isRunToken, LANDING, type Turn } from '../link/messages';
 import { FIELD_HEADERS, writeField } from '../rules/headers';
 import type { Rule } from '../rules/types';
 import { Alarm } from '../support/clock';
-import { checkDelay, type Invitation } from './guard';
+import { watchBody } from './answer-digest';
+import { conductorRule } from './conductor-rule';
+import type { Invitation } from './guard';
 import { inject, type Injection } from './inject';
 import type { Settings } from './options';
-import { type Refusal, refuse } from './refusal';
+import { Participation, type Place } from './participation';
+import { ConductedQueries } from './query-gate';
+import { refuse } from './refusal';
 import { watchRoute } from './route-name';
 import type { Slots, Waiter } from './slots';
 
@@ -23,14 +26,6 @@ export interface Participant extends Omit<Injection, 'rule'> {
   invitation: Invitation;
   /** The request's own rule, for when the conductor has no fault for it. */
   pick: () => Rule | undefined;
-}
-
-function conductorRule(text: string, maxDelay: number): Injection['rule'] | Refusal {
-  if (!isDirective(text)) {
-    return { status: 400, header: CARRIER, cause: 'this service cannot read the fault', example: 'none/503' };
-  }
-  const rule = { carrier: CARRIER, text, id: text, directive: parseDirective(text) };
-  return checkDelay(rule, maxDelay) ?? rule;
 }
 
 /** Calls `over` when the handler is done. A client that has left does not end it: it may still be about to write. */
@@ -49,6 +44,22 @@ function whenOver({ exchange, visit }: Participant, handled: Promise<void>, over
   });
 }
 
+/** Makes the request's checkpoints and queries into steps, and has what it waits for watched. */
+function join({ exchange, visit }: Participant, link: Link, place: Place, { isRelay, maxDelay }: Settings): void {
+  const { req, res } = exchange;
+  const activity = link.isCurrent && !isRelay ? link.watch(place.run) : undefined;
+  const participation = new Participation(link, place, activity);
+  writeField(visit.headers, 'run', place.run);
+  visit.activity = activity;
+  visit.checkpoint = (name) => participation.checkpoint(name);
+  if (link.isCurrent && visit.queryFaults)
+    visit.queries = new ConductedQueries(participation, visit.queryFaults, maxDelay);
+  // A body that is still on its way in or out is no stop at a lock.
+  const isUploading = (): boolean => !req.complete && !req.destroyed;
+  activity?.addJob({ load: 'unsure', isPending: isUploading, isPlumbing: true });
+  activity?.watchAnswer(() => res.writableEnded);
+}
+
 export function takePart(participant: Participant, settings: Settings, slots: Slots): void {
   const { exchange, visit, target, invitation, pick } = participant;
   const { req, res } = exchange;
@@ -56,44 +67,41 @@ export function takePart(participant: Participant, settings: Settings, slots: Sl
   visit.joined = true;
   const endHold = keepBody(req);
   const routeName = watchRoute(req);
-  const place = {
-    ...target,
-    service: settings.service,
-    host: req.headers.host ?? req.headers[':authority']?.toString(),
-  };
+  const link = linkTo(invitation.conductor);
+  const place = { ...target, service: settings.service };
   let delay: Waiter | undefined;
 
-  function join(run: string): void {
-    writeField(visit.headers, 'run', run);
-    visit.checkpoint = (checkpoint) =>
-      new Promise((resolve) => {
-        linkTo(invitation.conductor).arrive({ ...place, run, checkpoint }, { onTurn: () => resolve() });
-      });
-  }
-
-  function ending(refusal: string | undefined): Omit<Ending, 'type' | 'n'> {
+  function ending(refusal: string | undefined, answer: string | undefined): Omit<Ending, 'type' | 'n'> {
     const answered = res.headersSent && (!visit.struck || answers(visit.struck));
-    return { status: answered ? res.statusCode : undefined, route: routeName(), fault: visit.struck?.text, refusal };
+    const status = answered ? res.statusCode : undefined;
+    return { status, route: routeName(), fault: visit.struck?.text, refusal, answer };
   }
 
-  function onTurn({ run, fault }: Pick<Turn, 'run' | 'fault'>): void {
+  function onTurn({ run, fault, wantsAnswer, ordersLanding }: Omit<Turn, 'type' | 'n'>): void {
     slots.giveBack(exchange);
     endHold?.();
-    if (run !== undefined && isRunToken(run)) join(run);
+    if (run !== undefined && isRunToken(run)) join(participant, link, { ...place, run }, settings);
     else settings.debug?.(`${target.method} ${target.path}: goes on alone, since its conductor or its run is gone`);
 
+    const answer = wantsAnswer ? watchBody(res) : undefined;
     const rule = fault === undefined ? pick() : conductorRule(fault, settings.maxDelay);
     const refusal = rule && 'cause' in rule ? rule.cause : undefined;
     let onHandled = (): void => undefined;
     const handled = new Promise<void>((resolve) => (onHandled = resolve));
-    const handler = (): void => {
+    const handle = (): void => {
       onHandled();
       participant.handler();
     };
+    const isLate = (): boolean => ordersLanding === true && delay !== undefined && exchange.gone;
+    const handler = (): void => (isLate() ? void visit.checkpoint?.(LANDING).then(handle) : handle());
     if (!rule) handler();
     else if ('cause' in rule) refuse(exchange, rule);
     else delay = inject({ ...participant, rule, handler }, settings, slots);
-    whenOver(participant, handled, () => report(ending(refusal)));
+    if (ordersLanding) onClosed(req, res, () => delay?.end());
+    whenOver(participant, handled, () => {
+      if (visit.activity) visit.activity.isOver = true;
+      reporter.end(ending(refusal, answer?.()));
+    });
   }
 
   function onDrop(): void {
@@ -102,5 +110,11 @@ export function takePart(participant: Participant, settings: Settings, slots: Sl
   }
 
   const detail = `${req.url?.split('?')[1] ?? ''} ${req.headers['content-length'] ?? ''}`;
-  const report = linkTo(invitation.conductor).arrive({ ...place, detail, run: invitation.run }, { onTurn, onDrop });
+  const sees = settings.isRelay ? undefined : visit.hasStores ? 'stores' : 'activity';
+  const origin = {
+    host: req.headers.host ?? req.headers[':authority']?.toString(),
+    clientPort: req.socket.remotePort?.toString(),
+  };
+  const reporter = link.arrive({ ...place, ...origin, detail, sees, run: invitation.run }, { onTurn, onDrop });
+  onClosed(req, res, () => !res.headersSent && exchange.clientLeft && reporter.left());
 }

@@ -37,7 +37,7 @@ export async function openProxy(options: ProxyOptions, watch?: (exchange: Exchan
   const { target, port = 0, host = '127.0.0.1', changeOrigin, enabled = true, ...rest } = options;
   // The proxy always hands the headers on, so it needs no hooks.
   const settings = resolveOptions('startProxy', { ...rest, enabled, forward: false });
-  const monkey = createMiddleware(settings);
+  const monkey = createMiddleware({ ...settings, isRelay: true });
   const upstream = new Upstream(new URL(target), changeOrigin);
 
   const handle = (req: http.IncomingMessage, res: http.ServerResponse): void => {

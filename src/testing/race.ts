@@ -31,7 +31,7 @@ export interface Race<State = unknown, A = Actors<State>> {
   /** Runs before the actors, in every run. Its value is the `state`. */
   setup?: () => State | PromiseLike<State>;
   actors: A;
-  /** Runs after the actors. The run fails if it throws. */
+  /** Runs after the actors. The run fails if it throws, or returns `false`. */
   check?: (outcome: Outcome<State, A>) => unknown;
   /** Runs last, also after a failure. */
   teardown?: (state: State) => unknown;
@@ -43,12 +43,14 @@ export interface Race<State = unknown, A = Actors<State>> {
   secret?: string;
   /** For services on other machines. Default: a free loopback port. */
   conductor?: ConductorOptions;
+  /** Stops it: all requests are let go, `teardown` runs, and it rejects with the signal's reason. Default: none. */
+  signal?: AbortSignal;
 }
 
 /** A race with its defaults filled in. */
 export type Setting = Race & Required<Pick<Race, 'timeout' | 'settle'>>;
 
-const aSpan: Check = ['a number of milliseconds above 0', (value) => typeof value === 'number' && value > 0];
+export const aSpan: Check = ['a number of milliseconds above 0', (value) => typeof value === 'number' && value > 0];
 
 const RACE_CHECKS: Record<keyof Race, Check> = {
   setup: aFunction,
@@ -65,6 +67,7 @@ const RACE_CHECKS: Record<keyof Race, Check> = {
   settle: aSpan,
   secret: aSecret,
   conductor: ['an object such as { host, port, url }', isRecord],
+  signal: ['an AbortSignal', (value) => typeof (value as Partial<AbortSignal> | null)?.throwIfAborted === 'function'],
 };
 
 /** `more` has the checks of the caller's own options. */

@@ -1,4 +1,8 @@
 // One run from `setup` to `teardown`. A strategy decides which step goes next.
+import type { Activity } from '../../context/activity/activity';
+import { RunActivity } from '../../context/activity/run-activity';
+import { type RequestContext, runInContext } from '../../context/request-context';
+import type { Arrival } from '../../link/messages';
 import { SECRET_HEADER, writeField } from '../../rules/headers';
 import type { MonkeyHeaders } from '../../rules/types';
 import { Alarm } from '../../support/clock';
@@ -21,6 +25,8 @@ export interface Strategy {
   readonly outlastsErrors: boolean;
   /** Looks at a finished run, before `teardown`. It throws a RunFailure to fail it. */
   judge(outcome: Outcome): Promise<void>;
+  /** Told of a step that arrives after the run has come to its end. It must keep nothing of the run alive. */
+  readonly onLate?: (arrival: Arrival) => void;
 }
 
 export type Execution = { run: Run; trace: TraceStep[] } & (
@@ -40,9 +46,9 @@ export function phase<T>(name: string, { timeout }: Setting, action: () => T): P
 
 export async function runCheck(setting: Setting, outcome: Outcome): Promise<void> {
   try {
-    await phase('check', setting, () => setting.check?.(outcome));
+    if ((await phase('check', setting, () => setting.check?.(outcome))) === false) throw new Error('it returned false');
   } catch (cause) {
-    throw new RunFailure(`check failed: ${messageOf(cause)}`, { cause });
+    throw new RunFailure(`check failed: ${messageOf(cause)}`, { cause, isVerdict: true });
   }
 }
 
@@ -55,31 +61,49 @@ function headersFor(run: Run, actor: Actor, conductor: ConductorHandle, secret: 
   return headers;
 }
 
+/** It has no headers and no steps of its own. It is there so that what the actor waits for can be watched. */
+function actorContext(activity: Activity): RequestContext {
+  return { headers: {}, forward: undefined, checkpoint: undefined, hasStores: false, queries: undefined, activity };
+}
+
 async function perform(
   setting: Setting,
   conductor: ConductorHandle,
   strategy: Strategy,
   state: unknown,
 ): Promise<Execution> {
+  const { signal } = setting;
   const run = new Run(Object.keys(setting.actors));
-  conductor.runs.set(run.id, run);
+  const local = new RunActivity(conductor.timeouts);
+  const stop = (): void => run.fail(new RunFailure('it was stopped'));
+  run.observers.add(local);
+  conductor.runs.current.set(run.id, run);
+  signal?.addEventListener('abort', stop);
+  const contexts = new Map(run.actors.map((actor) => [actor, actorContext(local.add(run.tokenOf(actor)))]));
   const driving = strategy.drive(run, state);
   let thrown: RunFailure | undefined;
-  const acting = run.actors.map(async (actor) => {
+  const acting = [...contexts].map(async ([actor, context]) => {
+    const headers = headersFor(run, actor, conductor, setting.secret);
+    let result: unknown;
     try {
-      run.finish(actor, await setting.actors[actor.name]?.(headersFor(run, actor, conductor, setting.secret), state));
+      // Awaited inside, since a request of supertest is sent only then.
+      result = await runInContext(context, async () => await setting.actors[actor.name]?.(headers, state));
     } catch (cause) {
-      const failure = new RunFailure(`actor ${actor.name} threw: ${messageOf(cause)}`, { cause });
+      const failure = new RunFailure(`actor ${actor.name} threw: ${messageOf(cause)}`, { cause, isVerdict: true });
       if (!strategy.outlastsErrors) return run.fail(failure);
       thrown ??= failure;
-      run.finish(actor, undefined);
     }
+    // The timers that an actor leaves behind are the test's own business.
+    context.activity?.timers.release();
+    run.finish(actor, result);
   });
   try {
     await driving.finally(() => {
-      conductor.runs.delete(run.id);
+      signal?.removeEventListener('abort', stop);
+      conductor.runs.current.delete(run.id);
       run.letGo();
     });
+    if (strategy.onLate) conductor.runs.past.set(run.id, strategy.onLate);
     if (thrown) throw thrown;
     const results = Object.fromEntries(run.actors.map(({ name, result }) => [name, result]));
     const outcome = { results, state, trace: traceOf(run.steps) };
@@ -93,12 +117,17 @@ async function perform(
   }
 }
 
-/** Rejects only for a fault of the test itself, such as a `setup` that throws. */
+/** Rejects only for a fault of the test itself, such as a `setup` that throws, and when `signal` stops it. */
 export async function execute(setting: Setting, conductor: ConductorHandle, strategy: Strategy): Promise<Execution> {
+  const { signal } = setting;
+  signal?.throwIfAborted();
   const state = await phase('setup', setting, () => setting.setup?.());
   let execution: Execution | undefined;
   try {
-    return (execution = await perform(setting, conductor, strategy, state));
+    signal?.throwIfAborted();
+    execution = await perform(setting, conductor, strategy, state);
+    signal?.throwIfAborted();
+    return execution;
   } finally {
     await phase('teardown', setting, () => setting.teardown?.(state)).catch((error) => {
       if (execution?.outcome) throw error;

@@ -2,23 +2,24 @@
 import { once } from 'node:events';
 import http from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
-import { LINK_PATH, LINK_PROTOCOL } from '../../link/messages';
+import { LINK_PATH, LINK_PROTOCOL, LINK_VERSION, VERSION_HEADER } from '../../link/messages';
 import { urlHost } from '../../support/hosts';
 import { ownServers } from '../../support/own-servers';
 import { messageOf } from '../../support/text';
 import type { ConductorOptions } from '../race';
-import type { Run } from './run';
-import { ServiceLink } from './service-link';
+import { type RunRegistry, ServiceLink } from './service-link';
 
 /** A place to hold runs, from `openConductor` until `close`. */
 export interface ConductorHandle {
   url: string;
-  runs: Map<string, Run>;
+  runs: RunRegistry;
+  /** The timers of the actors that have been seen cleared. */
+  timeouts: Set<string>;
   close(): Promise<void>;
 }
 
 class Conductor {
-  readonly runs = new Map<string, Run>();
+  readonly runs: RunRegistry = { current: new Map(), past: new Map() };
   readonly listening: Promise<number>;
   users = 0;
   private readonly links = new Set<ServiceLink>();
@@ -28,7 +29,7 @@ class Conductor {
     ownServers().add(this.server);
     this.server.on('upgrade', (req: http.IncomingMessage, socket: Socket) => {
       if (req.url !== LINK_PATH || req.headers.upgrade !== LINK_PROTOCOL) return void socket.destroy();
-      const link = new ServiceLink(socket, this.runs);
+      const link = new ServiceLink(socket, this.runs, Number(req.headers[VERSION_HEADER]) >= LINK_VERSION);
       this.links.add(link);
       socket.on('close', () => this.links.delete(link));
     });
@@ -61,7 +62,12 @@ export async function openConductor({
   };
   try {
     const bound = await conductor.listening;
-    return { url: new URL(url ?? `http://${urlHost(host)}:${bound}`).origin, runs: conductor.runs, close };
+    return {
+      url: new URL(url ?? `http://${urlHost(host)}:${bound}`).origin,
+      runs: conductor.runs,
+      timeouts: new Set(),
+      close,
+    };
   } catch (error) {
     await close();
     throw new Error(`the conductor cannot listen on ${address}: ${messageOf(error)}`, { cause: error });

@@ -1,96 +1,156 @@
 // One execution of the actors: the steps that have arrived, and the means to release them and to wait for them.
 import { randomBytes } from 'node:crypto';
+import type { Question, WorkerState } from '../../context/activity/types';
 import type { Arrival, Ending, Turn } from '../../link/messages';
 import { Alarm, now } from '../../support/clock';
-import { type Actor, describeStep, isBusy, type Step, type Worker } from '../steps/step';
 import { actionOf, kindOf } from '../steps/kinds';
+import {
+  type Actor,
+  callerOf,
+  describeStep,
+  hasHandler,
+  isBusy,
+  isStep,
+  ownerOf,
+  type Step,
+  type Worker,
+} from '../steps/step';
 
 /** Silence is counted in several ticks, so that a stall of this process does not pass for it. */
 const TICKS = 10;
+const HANGS = /^[^;]*\/\s*hang/i;
+
+/** What a step is told as it is released. */
+export type Release = Omit<Turn, 'type' | 'n' | 'run'>;
 
 /** The way to one step at its service. */
 export interface StepChannel {
-  go(turn: Pick<Turn, 'run' | 'fault'>): void;
+  go(turn: Omit<Turn, 'type' | 'n'>): void;
   drop(): void;
 }
 
+/** A process that can tell when its part of a run has nothing to do but wait. */
+export interface Observer {
+  ask(question: Question, answer: (workers: WorkerState[]) => void): void;
+  close(): void;
+}
+
 /** Why a run failed. `cause` is the error of an actor or of `check`, if there is one. */
-export class RunFailure extends Error {}
+export class RunFailure extends Error {
+  /** Whether an actor, `check` or `observe` found it wrong. If not, the run did not get to its end. */
+  readonly isVerdict: boolean;
+
+  constructor(message: string, { isVerdict = false, ...options }: ErrorOptions & { isVerdict?: boolean } = {}) {
+    super(message, options);
+    this.isVerdict = isVerdict;
+    Object.defineProperty(this, 'isVerdict', { enumerable: false });
+  }
+}
 
 export class Run {
   readonly id = randomBytes(16).toString('hex');
   readonly actors: Actor[];
   readonly steps: Step[] = [];
+  /** The first is this process, for the actors. */
+  readonly observers = new Set<Observer>();
   /** Counts all that happens: arrivals, ends and actors that finish. */
   events = 0;
+  /** Counts the events that can set code going in another process than the one that reported them. */
+  handoffs = 0;
   onArrival: ((step: Step) => void) | undefined;
 
   private readonly began = now();
   private readonly channels = new Map<Step, StepChannel>();
   /** Who makes a call, by the token in its `x-monkey-run` header. */
-  private readonly callers = new Map<string, { actor: Actor; parent?: Step }>();
+  private readonly callers = new Map<string, Worker>();
   private readonly waits = new Set<() => void>();
   private failure: RunFailure | undefined;
 
   constructor(names: string[]) {
-    this.actors = names.map((name) => ({ name, state: 'running', children: [] }));
-    for (const actor of this.actors) this.callers.set(this.tokenOf(actor), { actor });
+    this.actors = names.map((name) => ({ name, state: 'running', children: [], wokenAt: 0 }));
+    for (const actor of this.actors) this.callers.set(this.tokenOf(actor), actor);
   }
 
   get held(): Step[] {
     return [...this.channels.keys()].filter((step) => step.state === 'held');
   }
 
+  get running(): Worker[] {
+    return [...this.actors, ...this.channels.keys()].filter((worker) => worker.state === 'running');
+  }
+
   get busy(): Worker[] {
-    return [...this.actors, ...this.channels.keys()].filter(isBusy);
+    return this.running.filter(isBusy);
   }
 
   get isFinished(): boolean {
-    return this.channels.size === 0 && this.actors.every((actor) => actor.state === 'ended');
+    return this.running.length === 0 && this.held.length === 0;
+  }
+
+  /** The actors, and the requests that have had their turn. */
+  get workers(): Worker[] {
+    return [...this.callers.values()];
   }
 
   tokenOf(worker: Worker): string {
-    return `${this.id}.${'id' in worker ? `s${worker.id}` : `a${this.actors.indexOf(worker)}`}`;
+    return `${this.id}.${isStep(worker) ? `s${worker.id}` : `a${this.actors.indexOf(worker)}`}`;
+  }
+
+  workerOf(token: string): Worker | undefined {
+    return this.callers.get(token);
   }
 
   /** `undefined` if the arrival does not belong to this run. `onStep` is told before the strategy is. */
   arrive(arrival: Arrival, channel: StepChannel, onStep: (step: Step) => void): Step | undefined {
     const caller = this.callers.get(arrival.run);
     if (!caller) return undefined;
-    const { actor, parent } = caller;
     const step: Step = {
+      ...(isStep(caller) ? { actor: caller.actor, parent: caller } : { actor: caller, parent: undefined }),
       action: actionOf(arrival),
       service: arrival.service,
+      sees: arrival.sees,
+      clientPort: arrival.clientPort === undefined ? undefined : Number(arrival.clientPort),
       id: this.steps.length,
-      actor,
-      parent,
       children: [],
       state: 'held',
       arrival: this.time,
+      wokenAt: -1,
     };
+    this.passHungQueries(caller);
     this.steps.push(step);
-    (parent ?? actor).children.push(step);
+    caller.children.push(step);
     this.channels.set(step, channel);
     onStep(step);
     this.onArrival?.(step);
-    this.changed();
+    this.changed(step);
     return step;
   }
 
-  release(step: Step, fault?: string): void {
+  release(step: Step, release: Release = {}): void {
     const channel = this.channels.get(step);
-    Object.assign(step, { state: kindOf(step.action).hasEnd ? 'running' : 'ended', start: this.time, fault });
-    if (step.state === 'ended') this.channels.delete(step);
-    else this.callers.set(this.tokenOf(step), { actor: step.actor, parent: step });
-    channel?.go({ run: this.tokenOf(step), fault });
+    const state = kindOf(step.action).hasEnd ? 'running' : 'ended';
+    Object.assign(step, { state, start: this.time, fault: release.fault });
+    ownerOf(step).wokenAt = this.events;
+    if (state === 'ended') this.channels.delete(step);
+    if (hasHandler(step)) this.callers.set(this.tokenOf(step), step);
+    channel?.go({ run: this.tokenOf(step), ...release });
   }
 
-  end(step: Step, { status, route, fault, refusal }: Ending): void {
+  end(step: Step, { status, route, fault, refusal, error, answer }: Ending): void {
     if (!this.channels.delete(step)) return;
-    Object.assign(step, { state: 'ended', end: this.time, status, fault });
+    Object.assign(step, { state: 'ended', end: this.time, status, fault, error, answer });
     if (step.action.kind === 'request') step.action.route = route;
     if (refusal) this.fail(new RunFailure(`${describeStep(step)} refused its fault: ${refusal}`));
-    this.changed();
+    this.passHungQueries(step);
+    this.changed(step);
+  }
+
+  /** The step's caller has given up on it. */
+  abandon(step: Step): void {
+    if (step.state === 'ended') return;
+    step.abandoned = step.state;
+    step.abandonedAt = this.time;
+    this.changed(step);
   }
 
   /** The link to the step's service has broken. */
@@ -128,19 +188,26 @@ export class Run {
     });
   }
 
-  /** Resolves to true if nothing happens for `ms`, or to false as soon as something does. */
-  async staysSilent(ms: number): Promise<boolean> {
+  /** Resolves to true if nothing happens for `ms`, or to false as soon as something does or there is `news`. */
+  async staysSilent(ms: number, news?: () => boolean): Promise<boolean> {
     const { events } = this;
     for (let tick = 0; tick < TICKS; tick++) {
-      if (await this.until(() => this.events !== events, ms / TICKS)) return false;
+      if (await this.until(() => this.events !== events || news?.() === true, ms / TICKS)) return false;
     }
     return true;
+  }
+
+  /** Has every wait look at its condition again. */
+  wake(): void {
+    for (const test of this.waits) test();
   }
 
   /** Lets go of every step that is still held or in a fault. */
   letGo(): void {
     this.callers.clear();
+    for (const observer of this.observers) observer.close();
     for (const channel of this.channels.values()) channel.drop();
+    this.observers.clear();
     this.channels.clear();
   }
 
@@ -148,8 +215,18 @@ export class Run {
     return now() - this.began;
   }
 
-  private changed(): void {
+  /** No closed connection shows that a request has given up on a query that hangs. That it moves on does. */
+  private passHungQueries({ children }: Worker): void {
+    for (const step of this.channels.keys()) {
+      const hangs = step.state === 'running' && !hasHandler(step) && HANGS.test(step.fault ?? '');
+      if (hangs && children.includes(step)) step.state = 'ended';
+    }
+  }
+
+  private changed(step?: Step): void {
+    if (step) callerOf(step).wokenAt = this.events;
+    if (!step || hasHandler(step) || this.observers.size > 2) this.handoffs++;
     this.events++;
-    for (const test of this.waits) test();
+    this.wake();
   }
 }

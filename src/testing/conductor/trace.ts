@@ -18,7 +18,7 @@ export function traceOf(steps: Step[]): TraceStep[] {
   const ordered = steps.toSorted((a, b) => (a.start ?? Number.MAX_VALUE) - (b.start ?? Number.MAX_VALUE));
   const ids = new Map(ordered.map((step, id) => [step, id]));
   return ordered.map((step, id) => {
-    const { service, action, status, fault } = step;
+    const { service, action, status, error, fault } = step;
     const entry: TraceStep = {
       id,
       actor: step.actor.name,
@@ -28,6 +28,7 @@ export function traceOf(steps: Step[]): TraceStep[] {
       start: rounded(step.start),
       end: rounded(endOf(step)),
       status,
+      error,
       fault,
     };
     return Object.fromEntries(Object.entries(entry).filter(([, value]) => value !== undefined)) as TraceStep;

@@ -12,7 +12,9 @@ function isWithin(part: string[], whole: string[]): boolean {
 export class Experience {
   /** For each step, the longest time in milliseconds that it took with no lock in its way. */
   readonly durations = new BoundedMap<string, number>(MOST_KEYS);
-  /** The steps that have waited although nothing else was under way. */
+  /** The steps after which a request has waited for something out of sight. Only silence shows a lock there. */
+  readonly stalls = new BoundedMap<string, true>(MOST_KEYS);
+  /** The steps that have been seen to wait on a lock, or for another actor. */
   readonly waiters = new BoundedMap<string, true>(MOST_KEYS);
   private readonly sequels = new BoundedMap<string, string[][]>(MOST_KEYS);
 

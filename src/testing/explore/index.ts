@@ -1,25 +1,17 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { needsCounting, parseDirective } from '../../rules/directive';
-import { parseArgument } from '../../rules/errors';
-import type { Directive } from '../../rules/types';
+import { Alarm } from '../../support/clock';
 import { warn } from '../../support/log';
-import { messageOf, plural, show } from '../../support/text';
+import { messageOf, plural } from '../../support/text';
 import { openConductor } from '../conductor';
 import { type Actors, resolveRace } from '../race';
 import { htmlReport } from '../report/html';
 import { failureMessage } from '../report/message';
 import { Progress } from '../report/progress';
-import { type ExploreSettings, Explorer } from './explorer';
-import { EXPLORE_CHECKS, type ExploreOptions, type Report } from './types';
-
-function parseInjection(text: string): Directive {
-  const directive = parseArgument('explore: inject', () => parseDirective(text));
-  if (needsCounting(directive) || directive.p !== undefined) {
-    throw new TypeError(`explore: inject: ${show(text)} has times, skip or p, but the search chooses the calls itself`);
-  }
-  return directive;
-}
+import { Explorer, OutOfTime } from './explorer';
+import { parseInjection } from './injection';
+import { findingOf } from './replays';
+import { EXPLORE_CHECKS, type ExploreOptions, type ExploreSettings, type Recipe, type Report } from './types';
 
 async function save(path: string, html: string): Promise<void> {
   try {
@@ -30,47 +22,100 @@ async function save(path: string, html: string): Promise<void> {
   }
 }
 
-/** Runs the actors under every order of their steps, the simplest first, and rejects with what fails. */
-export async function explore<State = undefined, A extends Actors<State> = Actors<State>>(
-  options: ExploreOptions<State, A>,
-): Promise<Report> {
+function resolveSettings(options: object): ExploreSettings {
   const setting = resolveRace('explore', options, EXPLORE_CHECKS);
-  const { inject = [], maxFaults = 1, maxRuns = 1000, report: path } = options;
-  const settings: ExploreSettings = {
-    ...setting,
-    maxFaults,
-    maxRuns,
-    directives: [...new Set(inject)].map(parseInjection),
+  const { inject = [], maxFaults = 1, maxRuns = 1000, together = 10 } = options as ExploreOptions;
+  return { ...setting, maxFaults, maxRuns, together, injections: [...new Set(inject)].map(parseInjection) };
+}
+
+/** One signal for the user's own and for `maxTime`. */
+function stopper({ signal, maxTime }: ExploreSettings): { signal: AbortSignal; undo: () => void } {
+  const controller = new AbortController();
+  const passOn = (): void => controller.abort(signal?.reason);
+  const alarm = maxTime === undefined ? undefined : new Alarm(maxTime, () => controller.abort(new OutOfTime()));
+  signal?.addEventListener('abort', passOn);
+  const undo = (): void => {
+    alarm?.cancel();
+    signal?.removeEventListener('abort', passOn);
   };
+  return { signal: controller.signal, undo };
+}
 
-  const conductor = await openConductor(setting.conductor);
-  const explorer = new Explorer(settings, conductor);
-  const { findings, search } = explorer;
-  const progress = new Progress(process.stderr);
-  const report = await explorer
-    .explore(() =>
-      progress.show(`explore: ${plural(explorer.runs, 'run')}, ${search.waiting} waiting, ${findings.length} failed`),
-    )
-    .finally(() => {
-      progress.clear();
-      return conductor.close();
-    });
+function rejection(message: string, report: Report, options?: ErrorOptions): Error {
+  return Object.defineProperty(new Error(message, options), 'report', { value: report });
+}
 
-  const actors = Object.keys(setting.actors);
+function shortfalls({ runs, reason, blindSpots = [] }: Report, tellsReason: boolean): string[] {
+  return [
+    ...(reason && tellsReason ? [`explore is incomplete after ${plural(runs, 'run')}: ${reason}`] : []),
+    ...blindSpots.map((spot) => `explore has a blind spot: ${spot}`),
+  ];
+}
+
+async function conclude(settings: ExploreSettings, { findings, log }: Explorer, report: Report): Promise<Report> {
+  const { report: path, all = false, strict } = settings;
+  const actors = Object.keys(settings.actors);
   const [first] = findings;
-  if (report.reason && (!first || options.all)) {
-    process.stderr.write(
-      `express-api-monkey: explore is incomplete after ${plural(report.runs, 'run')}: ${report.reason}\n`,
-    );
+  const lacks = shortfalls(report, !first || all);
+  for (const line of lacks) process.stderr.write(`express-api-monkey: ${line}\n`);
+  const saving = path === undefined ? undefined : save(path, htmlReport(report, findings, actors, log.evidence));
+  if (!first) {
+    await saving;
+    if (strict && lacks.length > 0)
+      throw rejection(['explore found no failure, but strict is set.', ...lacks].join('\n'), report);
+    return report;
   }
-  const saving = path === undefined ? undefined : save(path, htmlReport(report, findings, actors));
-  if (!first) return Promise.resolve(saving).then(() => report);
 
   // A report that cannot be written must not hide what was found.
   const saved = await saving?.then(
     () => path,
     (error) => void warn(messageOf(error)),
   );
-  const error = new Error(failureMessage(report, first, actors, saved), { cause: first.error });
-  throw Object.defineProperty(error, 'report', { value: report });
+  throw rejection(failureMessage(report, first, actors, saved), report, { cause: first.error });
+}
+
+async function withExplorer(options: object, work: (explorer: Explorer) => Promise<Report>): Promise<Report> {
+  const settings = resolveSettings(options);
+  const conductor = await openConductor(settings.conductor);
+  const { signal, undo } = stopper(settings);
+  const explorer = new Explorer({ ...settings, signal }, conductor);
+  let report: Report;
+  try {
+    settings.signal?.throwIfAborted();
+    report = await work(explorer);
+  } finally {
+    undo();
+    await conductor.close();
+  }
+  settings.signal?.throwIfAborted();
+  return conclude(settings, explorer, report);
+}
+
+/** Runs the actors under every order of their steps, the simplest first, and rejects with what fails. */
+export function explore<State = undefined, A extends Actors<State> = Actors<State>>(
+  options: ExploreOptions<State, A>,
+): Promise<Report> {
+  const progress = new Progress(process.stderr);
+  return withExplorer(options, (explorer) => {
+    const line = (): string =>
+      `explore: ${plural(explorer.runs, 'run')}, ${explorer.search.waiting} waiting, ${explorer.findings.length} failed`;
+    return explorer.explore(() => progress.show(line())).finally(() => progress.clear());
+  });
+}
+
+/** Runs one order, and judges it as `explore` does. It serves the command, which has no `scenario`. */
+export function replay<State = undefined, A extends Actors<State> = Actors<State>>({
+  order = [],
+  faults = {},
+  ...options
+}: ExploreOptions<State, A> & Partial<Recipe>): Promise<Report> {
+  return withExplorer(options, async (explorer) => {
+    const { failure, trace } = await explorer.replays.replay({ order, faults });
+    // An order that cannot be followed says nothing about the system.
+    if (failure && !failure.isVerdict && !failure.message.startsWith('timed out')) throw new Error(failure.message);
+    const finding = failure && findingOf({ order, faults }, failure, trace);
+    explorer.findings = finding ? [finding] : [];
+    const failures = finding ? [{ order, faults, error: finding.error, trace }] : [];
+    return { runs: explorer.runs + 1, complete: true, failures };
+  });
 }

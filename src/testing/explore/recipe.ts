@@ -2,7 +2,8 @@
 import { kindOf } from '../steps/kinds';
 import { compileStep } from '../steps/pattern';
 import type { Step } from '../steps/step';
-import type { Failure } from './types';
+import type { Conflict } from './tree';
+import type { Recipe } from './types';
 import type { Walk } from './walk';
 
 interface Wording {
@@ -11,30 +12,50 @@ interface Wording {
   matches: Step[];
 }
 
-export function recipeOf(walk: Walk, arrivals: Step[], constants: Set<string>): Pick<Failure, 'order' | 'faults'> {
+function wereHeldTogether(a: Step, b: Step): boolean {
+  return a !== b && a.arrival < (b.start ?? Infinity) && b.arrival < (a.start ?? Infinity);
+}
+
+function recipeOf(walk: Walk, listed: Step[], arrivals: Step[], constants: Set<string>): Recipe {
   function word(step: Step, isExact: boolean, service?: string): Wording {
-    const what = kindOf(step.action).word(step.action, walk.identityOf(step), { constants, isExact });
+    const what = kindOf(step.action).word(step.action, walk.offers.identityOf(step), { constants, isExact });
     const pattern = { actor: step.actor.name, what, service };
-    const matches = arrivals.filter(compileStep(pattern, walk.labels));
+    const matches = arrivals.filter(compileStep(pattern, walk.offers.labels));
     const canName = service === undefined && step.service !== undefined && !/\s[@#(]/.test(step.service);
     if (canName && matches.some((other) => other.service !== step.service)) return word(step, isExact, step.service);
     // Parallel calls arrive in any order, so a number would not tell them apart.
-    const wasHeldWith = (other: Step): boolean =>
-      other !== step && other.arrival < (step.start ?? Infinity) && step.arrival < (other.start ?? Infinity);
-    if (!isExact && matches.some(wasHeldWith)) return word(step, true, service);
+    if (!isExact && matches.some((other) => wereHeldTogether(step, other))) return word(step, true, service);
     return { text: `${step.actor.name}: ${what}${service === undefined ? '' : ` @${service}`}`, matches };
   }
 
-  const wordings = new Map(walk.order.map((step) => [step, word(step, false)]));
+  const wordings = new Map(listed.map((step) => [step, word(step, false)]));
   const order: string[] = [];
   const faults: Record<string, string> = {};
   for (const [step, { text, matches }] of wordings) {
     const numbered = matches.length > 1 ? `${text} #${matches.indexOf(step) + 1}` : text;
-    const alike = walk.order.filter((other) => wordings.get(other)?.text === text);
+    const alike = listed.filter((other) => wordings.get(other)?.text === text);
     const isInTurn = matches.every((other, index) => other === alike[index]);
-    order.push(`${isInTurn ? text : numbered}${walk.blockers.has(step) ? ' (blocks)' : ''}`);
+    order.push(`${isInTurn ? text : numbered}${walk.settler.blockers.has(step) ? ' (blocks)' : ''}`);
     const fault = walk.faults.get(step);
     if (fault !== undefined) faults[numbered] = fault;
   }
   return { order, faults };
+}
+
+/** The shortest first: without the queries that commute with all that the other actors did, and then with every step. */
+export function recipesOf(walk: Walk, arrivals: Step[], constants: Set<string>, conflict: Conflict): Recipe[] {
+  const { order, offers, faults, settler } = walk;
+  const matters = (step: Step): boolean => {
+    const offer = offers.of(step);
+    if (!offer?.isQuery || faults.has(step) || settler.blockers.has(step)) return true;
+    return order.some((other) => {
+      const rival = offers.of(other);
+      // An actor's own parallel steps race too.
+      return rival && (other.actor !== step.actor || wereHeldTogether(step, other)) && conflict(offer, rival);
+    });
+  };
+  const short = order.filter(matters);
+  return (short.length < order.length ? [short, order] : [order]).map((listed) =>
+    recipeOf(walk, listed, arrivals, constants),
+  );
 }

@@ -9,6 +9,10 @@ export interface Space {
   maxFaults: number;
   /** Set for a partial-order reduction. Without it, every order is run. */
   conflict?: Conflict;
+  /** Queries commute under that `conflict`. */
+  isReduced?: boolean;
+  /** Every order with one interruption is run, whatever commutes. */
+  interruptsAll?: boolean;
   /** Set to run the actors one after another, in this order. */
   sequence?: readonly string[];
 }
@@ -27,6 +31,8 @@ export class Path<Mark> {
   usefulUntil = Infinity;
   /** It stopped being useful because every held step was asleep. */
   isStalled = false;
+  /** It was given up for another reason. */
+  isAbandoned = false;
 
   constructor(
     readonly plan: Choice<Mark>[],
@@ -47,8 +53,14 @@ export class Path<Mark> {
   }
 
   /** The run has left its plan, or has gone on too long. */
-  giveUp(): void {
-    this.usefulUntil = Math.min(this.usefulUntil, this.choices.length);
+  giveUp(from = this.choices.length): void {
+    this.usefulUntil = Math.min(this.usefulUntil, from);
+    this.isAbandoned = true;
+  }
+
+  /** The same way, for another try. */
+  again(): Path<Mark> {
+    return new Path(this.plan, this.space);
   }
 
   next(offers: Offer<Mark>[], blocked = 0): Choice<Mark> {
@@ -64,11 +76,23 @@ export class Path<Mark> {
     const open = eligible(offers, this.space);
     const awake = open.filter((offer) => !covered.includes(offer));
     this.isStalled ||= awake.length === 0 && this.usefulUntil === Infinity;
-    if (this.isStalled) this.giveUp();
+    if (this.isStalled) this.usefulUntil = Math.min(this.usefulUntil, this.choices.length);
     const offer = awake.find(({ actor }) => actor === via?.offer.actor) ?? awake[0] ?? open[0];
     if (!offer) throw new RangeError('a choice needs a held step');
-    return choose({ via, offers, blocked, covered: [...covered, offer] }, offer, undefined);
+    return choose({ via, offers, blocked, covered: [...covered, offer], taken: [offer] }, offer, undefined);
   }
+}
+
+/** How far a search has got. */
+export interface Reach {
+  /** No order with this many or fewer, and no fault, is known to be left. */
+  interruptions: number;
+  hasFaultsLeft: boolean;
+}
+
+function without({ interruptions, hasFaultsLeft }: Reach, choice: Choice): Reach {
+  if (choice.faults > 0) return { interruptions, hasFaultsLeft: true };
+  return { interruptions: Math.min(interruptions, choice.interruptions - 1), hasFaultsLeft };
 }
 
 export class Search<Mark> {
@@ -76,6 +100,9 @@ export class Search<Mark> {
   private readonly joins = new Joins();
   private hasBegun = false;
   private hasDropped = false;
+  /** What has been dropped, and the run that is under way. */
+  private dropped: Reach = { interruptions: Infinity, hasFaultsLeft: false };
+  private current: Choice<Mark> | 'first' | undefined;
 
   constructor(private readonly space: Space) {}
 
@@ -88,18 +115,28 @@ export class Search<Mark> {
     return this.hasBegun && !this.hasDropped && this.frontier.size === 0;
   }
 
+  get reach(): Reach {
+    const { current } = this;
+    if (!this.hasBegun || current === 'first') return { interruptions: -1, hasFaultsLeft: false };
+    return [...this.frontier, ...(current ? [current] : [])].reduce(without, this.dropped);
+  }
+
   /** The next run to make, or `undefined` if none is left. */
   begin(): Path<Mark> | undefined {
-    const choice = this.frontier.takeSimplest();
+    let choice = this.frontier.takeSimplest();
+    // The reduction may have come to want the same choice since.
+    while (choice?.isExtra && choice.fork.taken.includes(choice.offer)) choice = this.frontier.takeSimplest();
     if (!choice && this.hasBegun) return undefined;
     this.hasBegun = true;
+    this.current = choice ?? 'first';
     return new Path(wayTo(choice), this.space);
   }
 
   /** Takes in what a run has shown. Choices that `budget` more runs cannot reach are forgotten. */
-  finish({ choices, plan, usefulUntil, isStalled }: Path<Mark>, budget = Infinity): void {
-    const { conflict } = this.space;
-    const useful = choices.slice(0, usefulUntil);
+  finish({ choices, plan, usefulUntil, isStalled, isAbandoned }: Path<Mark>, budget = Infinity): void {
+    const { conflict, interruptsAll } = this.space;
+    const useful = plan.at(-1)?.isExtra ? [] : choices.slice(0, usefulUntil);
+    this.current = undefined;
     for (const { fork, offer } of useful.slice(plan.length)) {
       this.addFaults(fork, offer);
       if (!conflict) for (const other of eligible(fork.offers, this.space)) this.schedule(fork, [other]);
@@ -109,7 +146,26 @@ export class Search<Mark> {
       for (const { fork, openers } of reversals(useful, plan.length - 1, conflict, this.joins))
         this.schedule(fork, openers);
     }
-    for (; this.frontier.size > budget; this.hasDropped = true) this.frontier.dropHardest();
+    if (interruptsAll) {
+      for (const { fork } of choices.slice(plan.length, isAbandoned ? usefulUntil : undefined)) this.addExtras(fork);
+    }
+    while (this.frontier.size > budget) {
+      const choice = this.frontier.dropHardest();
+      if (!choice || (choice.isExtra && choice.fork.taken.includes(choice.offer))) continue;
+      this.dropped = without(this.dropped, choice);
+      this.hasDropped = true;
+    }
+  }
+
+  /** The code between two queries may share memory, which no footprint shows. */
+  private addExtras(fork: Fork<Mark>): void {
+    const actors = new Set(fork.taken.map(({ actor }) => actor));
+    for (const offer of fork.offers) {
+      if (actors.has(offer.actor)) continue;
+      actors.add(offer.actor);
+      const choice = choose(fork, offer, undefined, true);
+      if (choice.faults === 0 && choice.interruptions <= 1) this.frontier.add(choice);
+    }
   }
 
   /** Makes sure that one of the offers is tried at the fork. */
@@ -117,6 +173,7 @@ export class Search<Mark> {
     const offer = offers.at(-1);
     if (!offer || offers.some((one) => fork.covered.includes(one))) return;
     fork.covered.push(offer);
+    fork.taken.push(offer);
     this.frontier.add(choose(fork, offer, undefined));
     this.addFaults(fork, offer);
   }

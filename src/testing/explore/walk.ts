@@ -1,18 +1,22 @@
 // The strategy of `explore`: takes one run along a path of the search, one step at a time.
-import { isDeepStrictEqual } from 'node:util';
-import { otherService } from '../../rules/gate';
-import type { Directive } from '../../rules/types';
+import type { Note } from '../../context/activity/types';
+import type { Arrival } from '../../link/messages';
+import { now } from '../../support/clock';
 import type { Strategy } from '../conductor/execute';
 import { type Run, RunFailure } from '../conductor/run';
-import type { StepIdentity } from '../steps/kind';
-import { describeStep, hasHandler, type Step } from '../steps/step';
 import type { Outcome, Setting } from '../race';
+import type { StepIdentity } from '../steps/kind';
 import { labelState } from '../steps/state-labels';
+import { actorOf, callerOf, describeStep, hasHandler, isStep, type Step, type Worker } from '../steps/step';
+import { footprintOf, interfere } from './conflict';
 import type { Experience } from './experience';
-import { likeness, numbersOf, pairUp, shapeOf, identify } from './identity';
-import { Settler } from './settler';
+import type { Injection } from './injection';
+import type { Lessons } from './lessons';
+import { Offers } from './offers';
+import { isWithin, Polls } from './polls';
+import { RunNotes } from './run-notes';
 import type { Path } from './search';
-import type { Offer } from './tree';
+import { Settler } from './settler';
 
 const MOST_STEPS = 1000;
 /** An actor that repeats one request this often, while another waits, is taken to be polling for that other. */
@@ -21,133 +25,194 @@ const MOST_REPEATS = 25;
 export interface WalkOptions {
   setting: Setting;
   experience: Experience;
-  inject: Directive[];
-}
-
-function list(names: string[]): string {
-  return names.map((name) => `"${name}"`).join(', ') || 'nothing';
+  lessons: Lessons;
+  injections: Injection[];
+  onLate: (arrival: Arrival) => void;
 }
 
 export class Walk implements Strategy {
   readonly outlastsErrors = true;
-  /** The steps, as they were released. */
+  readonly onLate: WalkOptions['onLate'];
+  /** The steps, as they were chosen. */
   readonly order: Step[] = [];
   readonly faults = new Map<Step, string>();
-  blockers = new Set<Step>();
-  labels = new Map<string, string>();
+  readonly notes = new RunNotes();
+  readonly polls: Polls;
+  /** These two are set as the run begins. */
+  offers!: Offers;
+  settler!: Settler;
   /** Why this run cannot vouch for its part of the space. */
   doubt: string | undefined;
   /** False if the run failed while steps were still to come. */
   isThrough = true;
-  private readonly identities = new Map<Step, StepIdentity>();
-  private readonly offers = new Map<Step, Offer<StepIdentity>>();
+  /** The timers beyond the horizon that requests had left behind at the end. */
+  leftBehind: string[] = [];
+  private readonly seen = new Set<Step>();
+  private readonly offerVersion: number;
+  private repeats = 0;
 
   constructor(
     private readonly options: WalkOptions,
     private readonly path: Path<StepIdentity>,
     readonly judge: (outcome: Outcome) => Promise<void>,
-  ) {}
+  ) {
+    this.onLate = options.onLate;
+    this.offerVersion = options.lessons.offerVersion;
+    this.polls = new Polls(options.lessons, (step) => `${step.actor.name} ${this.offers.shapeOf(step)}`);
+  }
+
+  /** It has taught a lesson that changes the steps on offer, so it stands for no order of the search. */
+  get isVoid(): boolean {
+    return this.options.lessons.offerVersion !== this.offerVersion;
+  }
 
   async drive(run: Run, state: unknown): Promise<void> {
-    const { setting, experience } = this.options;
-    this.labels = labelState(state);
-    const settler = new Settler(run, setting, experience, (step) => shapeOf(this.identityOf(step), step.service));
-    this.blockers = settler.blockers;
+    const { setting, lessons, injections } = this.options;
+    this.offers = new Offers(labelState(state), Object.keys(setting.actors), injections);
+    this.settler = new Settler(run, {
+      ...this.options,
+      shapeOf: (step) => this.offers.shapeOf(step),
+      onNote: (worker, note) => this.takeNote(worker, note),
+    });
     try {
-      while (await this.advance(run, settler)) if (this.isEndless(run)) return await this.runFree(run);
+      while (await this.advance(run)) if (this.isVoid || this.isEndless(run)) return await this.runFree(run);
+      this.polls.unlearn();
+      this.leftBehind = [...this.settler.idleness.states.values()].flatMap(({ leftBehind }) => leftBehind);
     } finally {
       this.isThrough = run.held.length === 0 && !this.path.expected;
-      // A fault keeps a request from its route, but the run that first met the step has seen that route.
-      for (const [{ action }, { mark }] of this.offers)
-        if (action.kind === 'request') action.route = mark.route ??= action.route;
+      this.offers.shareRoutes();
+      // Under a fault or at a lock, a timeout leads to more work too.
+      if (this.faults.size === 0 && this.settler.blockers.size === 0) {
+        for (const timer of this.notes.branchTimers(setting.settle)) lessons.branches.add(timer);
+      }
+      const { hasty } = this.polls;
+      if (hasty)
+        this.doubt ??= `a run kept repeating "${describeStep(hasty)}" with no pause, so it may count its tries`;
     }
   }
 
-  identityOf(step: Step): StepIdentity {
-    const identity = this.identities.get(step) ?? identify(step, this.labels);
-    this.identities.set(step, identity);
-    return identity;
-  }
-
   /** Waits for the last step's effects, then releases the next. Resolves to false when the run is finished. */
-  private async advance(run: Run, settler: Settler): Promise<boolean> {
-    const { path, order, offers } = this;
-    const { expected } = path;
+  private async advance(run: Run): Promise<boolean> {
+    const { path, order, offers, polls, settler } = this;
     const last = order.at(-1);
-    const mayMove = new Set([...settler.blocked.keys()].map((worker) => ('id' in worker ? worker.actor : worker)));
-    await settler.settle(
-      last,
-      () => !!expected && (run.held.length < expected.offers.length || run.busy.length > expected.blocked),
-    );
+    const wereBlocked = [...settler.blocked.keys()];
+    const wereRunning = run.running;
+    const mayMove = await this.settle(run, last, wereBlocked);
+    if (last) this.noteEffects(run, last, wereBlocked, wereRunning);
 
-    const arrivals = run.held.filter((step) => !offers.has(step));
-    const stray = last && arrivals.find(({ actor }) => actor !== last.actor && !mayMove.has(actor));
+    const arrivals = run.held.filter((step) => !offers.of(step) && !polls.isParked(step, order));
+    const stray = last && arrivals.find((step) => !mayMove.has(step.actor) && !polls.isRetry(step));
     if (stray) {
       this.doubt ??=
         `"${describeStep(stray)}" arrived while its actor was stopped, so a timer is at work. ` +
         'A settle that is longer than that timer lets the search wait for it';
     }
-    this.identify(run, arrivals);
-    const held = new Map([...offers].filter(([step]) => step.state === 'held').map(([step, offer]) => [offer, step]));
+    const expected = path.expected?.offers.filter(({ since }) => since === order.length);
+    const difference = offers.admit(arrivals, order.length, expected);
+    if (difference) {
+      path.giveUp();
+      const when = last ? `after "${describeStep(last)}"` : 'at the start';
+      this.doubt = `the system did not repeat itself: ${when}, ${difference}`;
+    }
+    for (const step of arrivals) if (polls.isPoll(step)) Object.assign(offers.of(step) ?? {}, { isPoll: true });
+    return this.choose(run);
+  }
+
+  /** Returns the actors whose code may have run. */
+  private async settle(run: Run, last: Step | undefined, wereBlocked: Worker[]): Promise<Set<Worker>> {
+    const { path, polls, settler, order } = this;
+    const { expected } = path;
+    const { timeout } = this.options.setting;
+    const mayMove = new Set([...(last ? [last] : []), ...wereBlocked].map(actorOf));
+    const isBehind = (): boolean =>
+      !!expected && (run.held.length < expected.offers.length || run.busy.length > expected.blocked);
+    for (let [step, due] = [last, now() + timeout]; ;) {
+      await settler.settle(step, step === last && this.options.lessons.polls.size === 0 ? isBehind : () => false);
+      const { held } = run;
+      const { unsure } = settler.idleness;
+      for (const arrival of held.filter((one) => !this.seen.has(one))) {
+        this.seen.add(arrival);
+        polls.add(arrival, !unsure.has(callerOf(arrival)));
+        if (held.length > 1) polls.learnFrom(arrival);
+      }
+      const isStill = held.every((one) => !this.offers.of(one) && polls.isParked(one, order));
+      step = held.find((one) => polls.isUnordered(one)) ?? (isStill ? held[0] : undefined);
+      if (!step) return mayMove;
+      if (now() > due) throw new RunFailure(`"${describeStep(step)}" was still being repeated after ${timeout} ms`);
+      polls.leaveUnordered(step);
+      mayMove.add(step.actor);
+      run.release(step, { wantsAnswer: true });
+    }
+  }
+
+  private choose(run: Run): boolean {
+    const { path, order, offers, polls } = this;
+    const planned = order[path.plan.length - 1];
+    const isFromPlan = planned && order.slice(path.plan.length).every((step) => isWithin(step, planned));
+    if (isFromPlan && polls.isPoll(planned) && polls.wasInVain(planned)) path.giveUp(path.plan.length);
+
+    // The search takes the first that it may: a try under way, then a possible poll, and a known poll last.
+    const trying = order.findLast((step) => polls.isRetry(step));
+    const rank = (step: Step): number =>
+      trying && isWithin(step, trying) ? 0 : polls.isSuspect(step) ? 1 : polls.isPoll(step) ? 3 : 2;
+    const held = new Map(
+      run.held
+        .flatMap((step) => {
+          const offer = offers.of(step);
+          return offer ? [[offer, step] as const] : [];
+        })
+        .sort(([, first], [, second]) => rank(first) - rank(second) || offers.compare(first, second)),
+    );
     if (held.size === 0) return false;
 
-    const { offer, fault } = path.next([...held.keys()], settler.blocked.size);
+    const { offer, fault } = path.next([...held.keys()], this.settler.blocked.size);
     const step = held.get(offer);
     if (!step) throw new RangeError('the search chose a step that is not held');
     order.push(step);
     if (fault !== undefined) this.faults.set(step, fault);
-    run.release(step, fault);
+    const wantsAnswer = polls.isRetry(step) || polls.isPoll(step) || undefined;
+    run.release(step, { fault, wantsAnswer, ordersLanding: fault !== undefined || undefined });
     return true;
   }
 
-  /** Gives each arrival its offer: the one from the earlier run that this one repeats, or else a new one. */
-  private identify(run: Run, arrivals: Step[]): void {
-    const { path, order, offers } = this;
-    const sortKey = (step: Step): string => {
-      const identity = this.identityOf(step);
-      const actor = String(run.actors.indexOf(step.actor)).padStart(4);
-      return `${actor} ${shapeOf(identity, step.service)} ${numbersOf(identity)}`;
-    };
-    arrivals.sort((a, b) => Number(sortKey(a) > sortKey(b)) - Number(sortKey(a) < sortKey(b)));
-
-    const known = path.expected?.offers.filter(({ since }) => since === order.length);
-    const pairs = known && pairUp(known, arrivals, (offer, step) => this.fit(offer, step));
-    if (known && !pairs) {
-      path.giveUp();
-      const last = order.at(-1);
-      this.doubt =
-        `the system did not repeat itself: ${last ? `after "${describeStep(last)}"` : 'at the start'}, ` +
-        `an earlier run saw ${list(known.map(({ actor, mark }) => `${actor}: ${mark.text}`))} arrive, ` +
-        `and a later one ${list(arrivals.map(describeStep))}`;
-    }
-    for (const step of arrivals) offers.set(step, pairs?.get(step) ?? this.newOffer(step));
+  private takeNote(worker: Worker, note: Note): void {
+    this.notes.add(worker, note);
+    if (note.kind === 'pause') this.polls.notePause(worker);
+    const last = this.order.at(-1);
+    if (note.kind === 'traffic' && isStep(worker) && last) this.options.lessons.opaque.add(this.offers.shapeOf(last));
   }
 
-  private fit({ actor, service, parent, mark }: Offer<StepIdentity>, step: Step): number | undefined {
-    const isSameCaller = actor === step.actor.name && parent === (step.parent && this.offers.get(step.parent));
-    return isSameCaller && service === step.service ? likeness(mark, this.identityOf(step)) : undefined;
-  }
+  /** Notes where the step has done more than its footprint says. */
+  private noteEffects(run: Run, step: Step, wereBlocked: Worker[], wereRunning: Worker[]): void {
+    const { blocked } = this.settler;
+    const choice = this.path.choices.at(-1);
+    const hasFreed = wereBlocked.some((worker) => !blocked.has(worker));
+    if (choice) choice.isOpaque = hasFreed || this.faults.has(step);
 
-  private newOffer(step: Step): Offer<StepIdentity> {
-    const { service, parent } = step;
-    const isCall = parent !== undefined && hasHandler(step);
-    const faults = this.options.inject.filter((one) => isCall && !otherService(one, service)).map(({ text }) => text);
-    const [since, mark] = [this.order.length, this.identityOf(step)];
-    const caller = parent && this.offers.get(parent);
-    const kind = `${caller?.name ?? step.actor.name} > ${shapeOf(mark, service)} #`;
-    const twins = [...this.offers.values()].filter((other) => other.parent === caller && other.name.startsWith(kind));
-    return { name: kind + twins.length, actor: step.actor.name, service, since, parent: caller, faults, mark };
+    // Its answer has gone to a service whose queries are no steps.
+    const hasReturned = wereRunning.some(
+      (one) => isStep(one) && hasHandler(one) && one.state === 'ended' && one.parent && one.parent.sees !== 'stores',
+    );
+    // It waits for a lock that no earlier statement explains: a mutex, or the connections of a pool.
+    const isExplained = (waiter: Worker): boolean =>
+      isStep(waiter) &&
+      !hasHandler(waiter) &&
+      this.order.some(
+        (other) =>
+          other.parent !== waiter.parent &&
+          other.parent?.state === 'running' &&
+          !hasHandler(other) &&
+          interfere(footprintOf(other), footprintOf(waiter)),
+      );
+    const hasHiddenLock = run.busy.some((worker) => !wereBlocked.includes(worker) && !isExplained(worker));
+    if (hasReturned || hasHiddenLock) this.options.lessons.opaque.add(this.offers.shapeOf(step));
   }
 
   private isEndless(run: Run): boolean {
     const last = this.order.at(-1);
     if (!last) return false;
-    const isSame = (step: Step): boolean =>
-      step.actor === last.actor &&
-      isDeepStrictEqual(this.identityOf(step).hints, this.identityOf(last).hints) &&
-      this.identityOf(step).text === this.identityOf(last).text;
-    const isPolling =
-      this.order.filter(isSame).length > MOST_REPEATS && run.held.some(({ actor }) => actor !== last.actor);
+    if (this.polls.isRetry(last) && !this.polls.isPoll(last)) this.repeats++;
+    const isPolling = this.repeats >= MOST_REPEATS && run.held.some(({ actor }) => actor !== last.actor);
     if (!isPolling && this.order.length < MOST_STEPS) return false;
     const what = isPolling ? `kept repeating "${describeStep(last)}"` : `had ${MOST_STEPS} steps`;
     this.doubt ??= `a run ${what}, and the rest of it was not ordered`;
@@ -159,6 +224,8 @@ export class Walk implements Strategy {
     this.path.giveUp();
     run.onArrival = (step) => run.release(step);
     for (const step of run.held) run.release(step);
+    // With nothing held, this question lets every timer run again.
+    await this.settler.idleness.wait(timeout);
     if (!(await run.until(() => run.isFinished, timeout))) throw new RunFailure(`the run did not end in ${timeout} ms`);
   }
 }

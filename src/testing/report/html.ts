@@ -1,5 +1,6 @@
 // The report of a search as one HTML file, with no script and nothing to fetch.
 import { plural } from '../../support/text';
+import type { Evidence } from '../explore/evidence';
 import type { Finding, Report } from '../explore/types';
 import { diagram } from './diagram';
 import { Markup, markup } from './markup';
@@ -33,9 +34,19 @@ function section(finding: Finding, index: number, actors: string[]): Markup {
 </details>`;
 }
 
-export function htmlReport({ runs, complete, reason }: Report, findings: Finding[], actors: string[]): string {
+export function htmlReport(
+  { runs, complete, reason }: Report,
+  findings: Finding[],
+  actors: string[],
+  evidence: Evidence,
+): string {
   const title = `explore found ${findings.length === 0 ? 'no failure' : plural(findings.length, 'failure')}`;
-  const counts = { Runs: runs, Failures: findings.length, Search: complete ? 'complete' : 'incomplete' };
+  const counts = {
+    Runs: runs,
+    Steps: evidence.steps.length,
+    Failures: findings.length,
+    Search: complete ? 'complete' : 'incomplete',
+  };
   return markup`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">

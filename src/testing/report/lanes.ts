@@ -13,10 +13,10 @@ export function depthOf(trace: TraceStep[], { parent }: TraceStep): number {
 }
 
 /** What became of a step, in a word or two. */
-export function fateOf({ checkpoint, start, end, status }: TraceStep): string {
+export function fateOf({ method, start, end, status, error }: TraceStep): string {
   if (start === undefined) return 'held';
   if (end === undefined) return 'not over';
-  return checkpoint === undefined ? String(status ?? 'no answer') : '';
+  return method === undefined ? (error ?? '') : String(status ?? 'no answer');
 }
 
 function cell(trace: TraceStep[], step: TraceStep): string {

@@ -1,15 +1,11 @@
-import { parseDirective } from '../../rules/directive';
-import { parseArgument } from '../../rules/errors';
 import { aTextTable, type Check, isStringList } from '../../support/checks';
-import { show } from '../../support/text';
 import { openConductor } from '../conductor';
-import { execute } from '../conductor/execute';
+import { execute, runCheck } from '../conductor/execute';
 import type { TraceStep } from '../steps/trace-step';
 import { EXPLORE_CHECKS } from '../explore/types';
 import { type Actors, type Outcome, type Race, resolveRace } from '../race';
 import { lanes } from '../report/lanes';
-import { parseStep, type StepPattern } from '../steps/pattern';
-import type { PlannedFault } from './binder';
+import { parsePlan } from './plan';
 import { Script } from './script';
 
 export interface ScenarioOptions<State = unknown, A = Actors<State>> extends Race<State, A> {
@@ -31,31 +27,13 @@ const CHECKS: Record<string, Check> = {
   ...EXPLORE_CHECKS,
 };
 
-function parseOrder(order: readonly string[], actors: string[]): StepPattern[] {
-  return order.map((text, index) => parseStep(`scenario: order[${index}]`, text, actors));
-}
-
-function parseFaults(faults: Readonly<Record<string, string>>, actors: string[]): PlannedFault[] {
-  return Object.entries(faults).map(([step, text]) => {
-    const where = `scenario: faults[${show(step)}]`;
-    const pattern = parseStep(where, step, actors);
-    if (!pattern.kinds.includes('request'))
-      throw new TypeError(`${where}: a fault needs a request, and this names a checkpoint`);
-    return { pattern, directive: parseArgument(where, () => parseDirective(text)) };
-  });
-}
-
 /** Runs the actors once, with their steps in the given order and the given faults. */
 export async function scenario<State = undefined, A extends Actors<State> = Actors<State>>(
   options: ScenarioOptions<State, A>,
 ): Promise<Outcome<State, A>> {
   const setting = resolveRace('scenario', options, CHECKS);
   const actors = Object.keys(setting.actors);
-  const script = new Script(
-    setting,
-    parseOrder(options.order ?? [], actors),
-    parseFaults(options.faults ?? {}, actors),
-  );
+  const script = new Script(setting, parsePlan(options, actors), (outcome) => runCheck(setting, outcome));
 
   const conductor = await openConductor(setting.conductor);
   const { outcome, failure, trace } = await execute(setting, conductor, script).finally(() => conductor.close());

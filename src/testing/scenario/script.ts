@@ -1,50 +1,92 @@
 // The strategy of `scenario`: listed steps go in their order, and all others at once.
-import { Alarm } from '../../support/clock';
-import { runCheck, type Strategy } from '../conductor/execute';
-import { type Run, RunFailure } from '../conductor/run';
-import { ancestors, hasHandler, isWaiting, type Step, type Worker } from '../steps/step';
+import { LANDING } from '../../link/messages';
+import { Alarm, now } from '../../support/clock';
+import type { Strategy } from '../conductor/execute';
+import { horizonOf, Idleness } from '../conductor/idleness';
+import { type Release, type Run, RunFailure } from '../conductor/run';
 import type { Outcome, Setting } from '../race';
-import { labelState } from '../steps/state-labels';
 import type { StepPattern } from '../steps/pattern';
+import { labelState } from '../steps/state-labels';
+import { ancestors, hasHandler, isWaiting, ownerOf, type Step, type Worker } from '../steps/step';
 import { Binder, type PlannedFault, type Watch } from './binder';
 import { type Awaiting, explainWait } from './diagnosis';
+
+export interface Plan {
+  order: StepPattern[];
+  faults: PlannedFault[];
+  /** The actors' first requests wait for each other, for up to `settle`, and then start in the order of the actors. */
+  startsTogether?: boolean;
+}
 
 export class Script implements Strategy {
   readonly outlastsErrors = false;
   private awaiting: Awaiting = { kind: 'finish' };
-  private readonly listed = new Map<Step, { fault: string | undefined }>();
+  private readonly listed = new Map<Step, Release>();
 
   constructor(
     private readonly setting: Setting,
-    private readonly order: StepPattern[],
-    private readonly faults: PlannedFault[],
+    private readonly plan: Plan,
+    readonly judge: (outcome: Outcome) => Promise<void>,
   ) {}
 
   async drive(run: Run, state: unknown): Promise<void> {
-    const { timeout } = this.setting;
-    const binder = new Binder(this.order, this.faults, labelState(state));
-    run.onArrival = (step) => {
+    const { setting, plan } = this;
+    const binder = new Binder(plan.order, plan.faults, labelState(state));
+    const idleness = new Idleness(run, () => ({ paused: [], branches: [], horizon: horizonOf(setting) }));
+    const onArrival = (step: Step): void => {
       const fault = binder.faultFor(step);
-      if (binder.bind(step)) this.listed.set(step, { fault });
-      else run.release(step, fault);
+      const ordersLanding = plan.order.some(({ actor, what }) => what === LANDING && actor === step.actor.name);
+      const release = { fault, ordersLanding: ordersLanding || undefined };
+      if (binder.bind(step)) this.listed.set(step, release);
+      else run.release(step, release);
     };
-    const explain = (what: string, cause?: unknown): RunFailure =>
-      new RunFailure(`${what}\n${explainWait(run, this.awaiting)}`, cause === undefined ? {} : { cause });
-    const deadline = new Alarm(timeout, () => run.fail(new RunFailure(`timed out after ${timeout} ms`)), true);
+    const explain = ({ message, cause, isVerdict }: RunFailure): RunFailure =>
+      new RunFailure(`${message}\n${explainWait(run, this.awaiting)}`, {
+        isVerdict,
+        ...(cause !== undefined && { cause }),
+      });
+    const deadline = new Alarm(setting.timeout, () => run.fail(this.timedOut()), true);
     try {
-      await this.follow(run, binder.order);
+      if (plan.startsTogether)
+        await run.until(() => run.actors.every(({ children }) => children.length > 0), setting.settle);
+      run.onArrival = onArrival;
+      for (const actor of run.actors) actor.children.forEach(onArrival);
+      await this.follow(run, idleness, binder.order);
       for (const { watch } of binder.faults) await this.arrivalOf(run, watch, 'fault');
       this.awaiting = { kind: 'finish' };
       await run.until(() => run.isFinished);
+      deadline.cancel();
+      await this.finishLeftBehind(run, idleness);
     } catch (error) {
-      throw error instanceof RunFailure ? explain(error.message, error.cause) : error;
+      throw error instanceof RunFailure ? explain(error) : error;
     } finally {
       deadline.cancel();
     }
   }
 
-  judge(outcome: Outcome): Promise<void> {
-    return runCheck(this.setting, outcome);
+  private timedOut(): RunFailure {
+    return new RunFailure(`timed out after ${this.setting.timeout} ms`);
+  }
+
+  /** Waits for what requests do after they have answered. Work that never ends is left to itself. */
+  private async finishLeftBehind(run: Run, idleness: Idleness): Promise<void> {
+    const horizon = horizonOf(this.setting);
+    for (const due = now() + this.setting.timeout; now() < due;) {
+      if (!(await run.until(() => run.isFinished, due - now())) || !(await idleness.wait(2 * horizon))) return;
+      const { revision, unsure } = idleness;
+      if (!run.isFinished) continue;
+      if ([...unsure.values()].every((uncertainty) => uncertainty === 'unseen')) return;
+      if (await run.staysSilent(horizon, () => idleness.revision !== revision)) return;
+    }
+  }
+
+  /** Resolves to true if nothing can move any more: that is either known, or has been so for `settle`. */
+  private async comesToRest(run: Run, idleness: Idleness): Promise<boolean> {
+    const { settle } = this.setting;
+    if (!(await idleness.wait(settle))) return true;
+    const { revision, unsure } = idleness;
+    const isDelayed = run.running.some((worker) => 'fault' in worker && worker.fault !== undefined);
+    return (unsure.size === 0 && !isDelayed) || run.staysSilent(settle, () => idleness.revision !== revision);
   }
 
   /** Milliseconds to wait for something that may never come. */
@@ -52,23 +94,25 @@ export class Script implements Strategy {
     return this.setting.timeout / 4;
   }
 
-  private async follow(run: Run, order: Watch[]): Promise<void> {
+  private async follow(run: Run, idleness: Idleness, order: Watch[]): Promise<void> {
     const blocked = new Set<Worker>();
     for (const watch of order) {
       const step = await this.arrivalOf(run, watch, 'arrival');
       this.awaiting = { kind: 'end', watch };
       const isLast = watch === order.at(-1);
-      // With another branch of its request stopped already, only silence tells that a checkpoint's code has run.
-      const isUnseen = !hasHandler(step) && (step.parent?.state === 'ended' || isWaiting(step.parent ?? step));
+      // With another branch of its request stopped already, no step tells that the code after this one has run.
+      const owner = ownerOf(step);
+      const isUnseen = owner !== step && (owner.state === 'ended' || hasOtherBranch(owner, step));
       const busyBefore = new Set(run.busy);
-      run.release(step, this.listed.get(step)?.fault);
+      run.release(step, this.listed.get(step));
       if (isLast) return;
 
-      if (!watch.pattern.blocks && !isUnseen) await this.endOf(run, step);
+      if (!watch.pattern.blocks) await (isUnseen ? run.until(() => isOver(step)) : this.endOf(run, step));
       // A step that waits on a lock needs time to reach it, and to go on when a later step has freed it.
       const isStuck = (): boolean => run.busy.some((worker) => blocked.has(worker));
-      const mustSettle = (): boolean => isUnseen || isStuck() || (watch.pattern.blocks && !this.hasStopped(step));
-      while (mustSettle() && !(await run.staysSilent(this.setting.settle)));
+      const mustSettle = (): boolean =>
+        isUnseen || isStuck() || (watch.pattern.blocks && !(isOver(owner) && this.hasStopped(step)));
+      while (mustSettle() && !(await this.comesToRest(run, idleness)));
       if (!watch.pattern.blocks) continue;
       for (const worker of run.busy) if (!busyBefore.has(worker)) blocked.add(worker);
     }
@@ -89,7 +133,7 @@ export class Script implements Strategy {
   }
 
   private async endOf(run: Run, step: Step): Promise<void> {
-    await run.until(() => isOver(hasHandler(step) ? step : (step.parent ?? step)));
+    await run.until(() => isOver(step) && isOver(ownerOf(step)));
     await run.until(() => this.hasStopped(step), this.grace);
   }
 
@@ -102,6 +146,10 @@ export class Script implements Strategy {
   }
 }
 
-function isOver(step: Step): boolean {
-  return step.state === 'ended' || isWaiting(step);
+function isOver(worker: Worker): boolean {
+  return worker.state === 'ended' || isWaiting(worker);
+}
+
+function hasOtherBranch({ children }: Worker, step: Step): boolean {
+  return children.some((other) => other !== step && (other.state === 'held' || isWaiting(other)));
 }

@@ -2,25 +2,28 @@
 import type { Arrival } from '../../link/messages';
 import { checkpoint, type CheckpointAction } from './checkpoint';
 import type { Matcher, StepKind } from './kind';
+import { query, type QueryAction } from './query';
 import { request, type RequestAction } from './request';
 import type { TraceStep } from './trace-step';
 
 /** What a step does. */
-export type Action = RequestAction | CheckpointAction;
+export type Action = RequestAction | QueryAction | CheckpointAction;
 
-const KINDS: Record<Action['kind'], StepKind<Action>> = { request, checkpoint };
+const KINDS: Record<Action['kind'], StepKind<Action>> = { request, query, checkpoint };
 
 export function kindOf({ kind }: Action): StepKind<Action> {
   return KINDS[kind];
 }
 
-export function actionOf({ checkpoint: name, method, path, localPath, host, detail }: Arrival): Action {
+export function actionOf({ checkpoint: name, query: sent, method, path, localPath, host, detail }: Arrival): Action {
   if (name !== undefined) return { kind: 'checkpoint', name };
-  return { kind: 'request', method, path, localPath, host, detail };
+  return sent ? { ...sent, kind: 'query' } : { kind: 'request', method, path, localPath, host, detail };
 }
 
-export function tracedAction({ checkpoint: name, method = '', path = '', route }: Partial<TraceStep>): Action {
+export function tracedAction(step: Partial<TraceStep>): Action {
+  const { checkpoint: name, store, command = '', target, statement, source, method = '', path = '', route } = step;
   if (name !== undefined) return { kind: 'checkpoint', name };
+  if (store !== undefined) return { kind: 'query', store, command, target, statement, source };
   return { kind: 'request', method, path, localPath: path, route };
 }
 

@@ -1,4 +1,4 @@
-// A step as users write it: `A: PUT /job/:id @job #2 (blocks)`, or `A: after read`.
+// A step as users write it: `A: PUT /job/:id @job #2 (blocks)`, `A: sql UPDATE jobs` or `A: after read`.
 import { plain } from '../../rules/directive-options';
 import { parseArgument, RuleError } from '../../rules/errors';
 import { parseRoute } from '../../rules/route';
@@ -6,13 +6,13 @@ import { show } from '../../support/text';
 import type { Step } from './step';
 import { type Action, compileWords } from './kinds';
 
-const EXAMPLE = "'A: PUT /job/:id @job #2', or 'A: read' for a checkpoint";
+const EXAMPLE = "'A: PUT /job/:id @job #2', 'A: sql UPDATE jobs', or 'A: read' for a checkpoint";
 const STEP = /^([^:]+?) ?: ?(.+?)(?: @(.+?))?(?: #(\d+))?( \(blocks\))?$/;
 
 export interface StepPattern {
   text: string;
   actor: string;
-  /** A route or a checkpoint's name. */
+  /** A route, a query or a checkpoint's name. */
   what: string;
   /** The kinds of step that those words can name. */
   kinds: Action['kind'][];

@@ -1,5 +1,5 @@
 // A step that is an HTTP request: `A: PUT /job/:id`.
-import { mismatch, parseRoute } from '../../rules/route';
+import { isMethod, mismatch, parseRoute } from '../../rules/route';
 import type { Target } from '../../rules/types';
 import type { StepIdentity, StepKind, WordingOptions } from './kind';
 import { mayBeId, routeSegment } from './segments';
@@ -58,7 +58,8 @@ export const request: StepKind<RequestAction> = {
     hints: [host, detail],
   }),
   compile(words, labels) {
-    if (!/^\S+ \{?[/*]/.test(words)) return undefined;
+    const [first = '', second = ''] = words.split(' ');
+    if (!/^\{?[/*]/.test(second) || (second === '*' && first !== '*' && !isMethod(first))) return undefined;
     const route = parseRoute(fillLabels(words, labels));
     return { matches: (action) => !mismatch(route, action) };
   },

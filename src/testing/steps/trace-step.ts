@@ -1,4 +1,4 @@
-/** A request or a checkpoint in a run. A field that does not apply is left out. */
+/** A request, a query or a checkpoint in a run. A field that does not apply is left out. */
 export interface TraceStep {
   /** Its index in the trace. */
   id: number;
@@ -6,16 +6,27 @@ export interface TraceStep {
   service?: string;
   method?: string;
   path?: string;
-  /** The Express route that handled it. */
+  /** The framework's route that handled it. */
   route?: string;
   checkpoint?: string;
-  /** The `id` of the request that made this call, or that has this checkpoint. */
+  /** Of a query: `sql`, `redis`, `mongo`, or the name given to `withSteps`. */
+  store?: string;
+  command?: string;
+  /** The main table, the first key or the collection. */
+  target?: string;
+  /** With its values left out. */
+  statement?: string;
+  /** `file:line` of the user's own code, where the stack had it. */
+  source?: string;
+  /** The `id` of the request that made this call or query, or that has this checkpoint. */
   parent?: number;
   /** Milliseconds since the run began. A step that was still held has no `start`. */
   start?: number;
   end?: number;
   /** None if the client got no response. */
   status?: number;
+  /** What a query failed with. */
+  error?: string;
   /** The directive that was applied. */
   fault?: string;
 }

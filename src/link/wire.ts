@@ -1,0 +1,88 @@
+// Messages as lines of JSON. The other side may be anything, so each one is checked before it is used.
+import type { Duplex } from 'node:stream';
+import { isRecord, isStringList } from '../support/checks';
+import type { ToConductor, ToService } from './messages';
+
+const LONGEST_LINE = 1 << 18;
+
+type Shape = (value: unknown) => boolean;
+
+const text: Shape = (value) => typeof value === 'string';
+const number: Shape = (value) => typeof value === 'number';
+const flag: Shape = (value) => typeof value === 'boolean';
+const listOf =
+  (item: Shape): Shape =>
+  (value) =>
+    Array.isArray(value) && value.every(item);
+
+/** A field that is not named here has to be text, which is all that the first version of the link accepts. */
+const record =
+  (required: Record<string, Shape>, optional: Record<string, Shape> = {}): Shape =>
+  (value) =>
+    isRecord(value) &&
+    Object.entries(required).every(([name, shape]) => shape(value[name])) &&
+    Object.entries(value).every(
+      ([name, field]) =>
+        Object.hasOwn(required, name) || (Object.hasOwn(optional, name) ? optional[name] : text)?.(field),
+    );
+
+const query = record(
+  { store: text, command: text },
+  { footprint: record({ reads: isStringList, writes: isStringList }) },
+);
+const note = record({ kind: text }, { port: number, ms: number, isEarly: flag });
+const worker = record({
+  token: text,
+  isUnsure: flag,
+  calls: listOf(number),
+  leftBehind: isStringList,
+  notes: listOf(note),
+});
+
+const SHAPES = new Map<string, Shape>([
+  ['arrive', record({ n: number, run: text, method: text, path: text, localPath: text }, { query })],
+  ['end', record({ n: number }, { status: number })],
+  ['go', record({ n: number }, { wantsAnswer: flag, ordersLanding: flag })],
+  ['probe', record({ n: number, run: text, paused: isStringList, branches: isStringList, horizon: number })],
+  ['idle', record({ n: number, workers: listOf(worker) })],
+]);
+const PLAIN = record({ n: number });
+
+function parseMessage(line: string): unknown {
+  try {
+    const message: unknown = JSON.parse(line);
+    if (!isRecord(message) || typeof message.type !== 'string') return undefined;
+    return (SHAPES.get(message.type) ?? PLAIN)(message) ? message : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function encode(message: ToService | ToConductor): string {
+  return `${JSON.stringify(message)}\n`;
+}
+
+/** Messages that are sent in one go share a write. */
+export function sendOn(socket: Duplex, message: ToService | ToConductor): void {
+  if (!socket.writable) return;
+  if (!socket.writableCorked) {
+    socket.cork();
+    void Promise.resolve().then(() => socket.uncork());
+  }
+  socket.write(encode(message));
+}
+
+/** Returns a reader for a connection's text. Anything but sound messages ends the connection. */
+export function messageReader<Message>(socket: Duplex, onMessage: (message: Message) => void): (text: string) => void {
+  let rest = '';
+  return (text) => {
+    const lines = (rest + text).split('\n');
+    rest = lines.pop() ?? '';
+    for (const line of lines) {
+      const message = parseMessage(line);
+      if (!message) return void socket.destroy();
+      onMessage(message as Message);
+    }
+    if (rest.length > LONGEST_LINE) socket.destroy();
+  };
+}

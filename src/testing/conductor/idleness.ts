@@ -1,0 +1,102 @@
+// Asks the processes of a run whether anything can still move by itself, so that nobody has to wait for silence.
+import type { Note, Question, WorkerState } from '../../context/activity/types';
+import type { Setting } from '../race';
+import { hasHandler, isStep, openSteps, type Worker } from '../steps/step';
+import type { Observer, Run } from './run';
+
+const SHORTEST_HORIZON = 1000;
+
+/** The longest timer that is waited for, in milliseconds. */
+export function horizonOf({ settle }: Setting): number {
+  return Math.max(settle, SHORTEST_HORIZON);
+}
+
+/**
+ * Why it is not known that a request or an actor has stopped. `call`: one of its calls has neither arrived nor been
+ * answered. `wait`: it waits for something that is no step. `unseen`: it is behind a proxy, or in an older service.
+ */
+export type Uncertainty = 'call' | 'wait' | 'unseen';
+
+function uncertaintyOf(worker: Worker, state: WorkerState | undefined): Uncertainty | undefined {
+  if (isStep(worker) && !worker.sees) return 'unseen';
+  const calls = state?.calls ?? [];
+  const ports =
+    calls.length > 0
+      ? openSteps(worker)
+          .filter(hasHandler)
+          .map(({ clientPort = 0 }) => clientPort)
+      : [];
+  if (calls.every((port) => ports.includes(port))) return state?.isUnsure ? 'wait' : undefined;
+  // A step from another port has come through something that does not report, and that may make more calls.
+  return ports.every((port) => calls.includes(port)) ? 'call' : 'wait';
+}
+
+export class Idleness {
+  /** Changes with each answer. */
+  revision = 0;
+  private answers = new Map<Observer, WorkerState[]>();
+
+  constructor(
+    private readonly run: Run,
+    private readonly question: () => Question,
+    private readonly onNote?: (worker: Worker, note: Note) => void,
+  ) {}
+
+  /** As of the latest answers. */
+  get unsure(): Map<Worker, Uncertainty> {
+    const states = this.states;
+    const unsure = new Map<Worker, Uncertainty>();
+    for (const worker of this.run.workers) {
+      // An actor that has returned has nothing more to send, whatever it has left running.
+      const isDone = !isStep(worker) && worker.state === 'ended';
+      const uncertainty = uncertaintyOf(worker, states.get(worker));
+      if (uncertainty && !(isDone && uncertainty === 'wait')) unsure.set(worker, uncertainty);
+    }
+    return unsure;
+  }
+
+  get states(): Map<Worker | undefined, WorkerState> {
+    return new Map([...this.answers.values()].flat().map((state) => [this.run.workerOf(state.token), state]));
+  }
+
+  /** Resolves to true once nobody is known to be working, or to false if nothing has happened for `ms`. */
+  async wait(ms: number): Promise<boolean> {
+    const { run } = this;
+    for (;;) {
+      const { handoffs } = run;
+      const observers = [...run.observers];
+      this.answers = new Map();
+      // The actors are asked once more at the end: a service may have sent them the first part of an answer.
+      for (const round of observers.length > 1 ? [observers, observers.slice(0, 1)] : [observers]) {
+        const isAnswered = this.ask(round);
+        const isOver = (): boolean => isAnswered() || run.handoffs !== handoffs;
+        while (!isOver()) if (await run.staysSilent(ms, isOver)) return false;
+        if (run.handoffs !== handoffs) break;
+      }
+      if (run.handoffs === handoffs) return true;
+    }
+  }
+
+  /** Returns a test of whether all of them have answered. */
+  private ask(observers: Observer[]): () => boolean {
+    const { run, answers } = this;
+    const question = this.question();
+    for (const observer of observers) {
+      answers.delete(observer);
+      observer.ask(question, (states) => {
+        answers.set(observer, states);
+        for (const state of states) this.takeNotes(state);
+        this.revision++;
+        run.wake();
+      });
+    }
+    return () => observers.every((observer) => answers.has(observer) || !run.observers.has(observer));
+  }
+
+  private takeNotes({ token, notes }: WorkerState): void {
+    const worker = this.run.workerOf(token);
+    if (!worker || notes.length === 0) return;
+    worker.wokenAt = this.run.events;
+    for (const note of notes) this.onNote?.(worker, note);
+  }
+}
