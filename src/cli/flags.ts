@@ -22,7 +22,7 @@ export function checked<T>([expected, accepts]: Check, value: T): T {
   return value;
 }
 
-function whole(check: Check): (text: string) => number {
+export function whole(check: Check): (text: string) => number {
   return (text) => checked(check, /^\d+$/.test(text) ? Number(text) : NaN);
 }
 

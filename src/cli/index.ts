@@ -5,12 +5,14 @@ import { Command } from 'commander';
 import { aTarget } from '../gateway/target';
 import { messageOf, withoutControls } from '../support/text';
 import { explain } from './explain';
+import { addExploreFlags, type ExploreFlags, joinPastedCurl } from './explore/flags';
 import { addServerFlags, checked, monkeyOptions, type ServerFlags } from './flags';
 import { runCommand } from './run';
 import { logExchange, serveUntilSignal } from './serve';
 
 const EXAMPLES = {
   run: 'api-monkey run --service shop -- npm start',
+  explore: "api-monkey explore --setup ./reset.sh 'curl -X POST localhost:3000/book'",
   proxy: "api-monkey proxy --target http://127.0.0.1:8000 --port 9000 --fault 'GET /api/*rest 200/none'",
   stub: 'api-monkey stub stubs.json --port 9000',
   explain: "api-monkey explain 'monkey_PUT_job_*: 750/none' PUT /job/7",
@@ -48,6 +50,12 @@ program
   .addHelpText('after', examples(EXAMPLES.run))
   .action(runCommand);
 
+addExploreFlags(program.command('explore').description('search for races between curl commands'))
+  .addHelpText('after', examples(EXAMPLES.explore))
+  .action(async (actors: string[], flags: ExploreFlags) =>
+    (await import('./explore/index.js')).exploreCommand(actors, flags),
+  );
+
 addServerFlags(
   program
     .command('proxy')
@@ -83,7 +91,7 @@ program
 
 // A log whose reader has gone must not take the server down.
 process.stdout.on('error', () => undefined);
-program.parseAsync().catch((error) => {
+program.parseAsync(joinPastedCurl(process.argv.slice(2)), { from: 'user' }).catch((error) => {
   process.stderr.write(oneLine(messageOf(error)));
   process.exitCode = 1;
 });
