@@ -1,4 +1,5 @@
 // How a driver hands a query to the request that made it, to be ordered, delayed or failed.
+import type { Journal } from './journal';
 import type { Query } from './query';
 
 /** A fault that only the driver can give its true form. */
@@ -32,6 +33,8 @@ export interface SearchScope {
 export interface QueryGate {
   /** Set while the request takes part in a scenario or a search. */
   readonly search: SearchScope | undefined;
+  /** Set while what the request writes is to be read back. A driver notes each write there, inside `send`. */
+  readonly journal?: Journal | undefined;
   /** Waits for the query's turn, applies the fault that is aimed at it, and reports its end. */
   perform<Result>(operation: Operation<Result>): Promise<Result>;
   /**

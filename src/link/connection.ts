@@ -11,6 +11,7 @@ import { runInContext } from '../context/request-context';
 import { Alarm, now } from '../support/clock';
 import { portOf, socketHost } from '../support/hosts';
 import { callSafely } from '../support/log';
+import { Journals } from './journals';
 import {
   type Arrival,
   type Ending,
@@ -50,6 +51,7 @@ const links = new Map<string, Link>();
 export class Link implements SearchScope {
   /** Whether the conductor knows queries and probes. It is known by the time of the first turn. */
   isCurrent = false;
+  readonly journals = new Journals((piece) => this.send(piece));
   private readonly socket: net.Socket;
   private readonly steps = new Map<number, { listener: StepListener; hadTurn: boolean }>();
   private readonly runs = new Map<string, RunActivity>();
@@ -130,6 +132,7 @@ export class Link implements SearchScope {
     if (message.type === 'go') this.go(message);
     else if (message.type === 'probe') this.probe(message);
     else if (message.type === 'drop') this.drop(message.n);
+    else if (message.type === 'journal') this.journals.receive(message);
     else if (message.type === 'over') this.endRun(message.run);
   }
 

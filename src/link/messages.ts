@@ -1,6 +1,9 @@
 // A service and a conductor talk over one connection: an HTTP upgrade on a fixed path, then one JSON message a line.
 import type { Question, WorkerState } from '../context/activity/types';
+import type { Change, Changes } from '../context/changes';
 import type { Query } from '../context/query';
+
+export type { Change, Changes };
 
 export const LINK_PATH = '/api-monkey/link';
 export const LINK_PROTOCOL = 'api-monkey-link';
@@ -100,7 +103,29 @@ export interface Idle {
   workers: WorkerState[];
 }
 
+/** Has the service note what a run writes, then read that back or forget it. `n` names a `read`. */
+export interface JournalOrder {
+  type: 'journal';
+  n: number;
+  action: 'keep' | 'read' | 'discard';
+  /** The run's id. */
+  run: string;
+}
+
+/** A piece of the answer to a `read`. Together the pieces are `Changes` as JSON. */
+export interface ChangesPiece {
+  type: 'changes';
+  n: number;
+  text: string;
+  isLast: boolean;
+}
+
 /** `drop`: the step's run is over, so a fault from the conductor must not hold it any longer. */
 export type ToService =
-  Turn | Probe | { type: 'drop'; n: number } | { type: 'over'; n: 0; run: string } | { type: 'ping'; n: 0 };
-export type ToConductor = Arrival | Ending | Abandonment | Idle;
+  | Turn
+  | Probe
+  | JournalOrder
+  | { type: 'drop'; n: number }
+  | { type: 'over'; n: 0; run: string }
+  | { type: 'ping'; n: 0 };
+export type ToConductor = Arrival | Ending | Abandonment | Idle | ChangesPiece;

@@ -44,6 +44,8 @@ const SHAPES = new Map<string, Shape>([
   ['end', record({ n: number }, { status: number })],
   ['go', record({ n: number }, { wantsAnswer: flag, ordersLanding: flag })],
   ['probe', record({ n: number, run: text, paused: isStringList, branches: isStringList, horizon: number })],
+  ['journal', record({ n: number, action: text, run: text })],
+  ['changes', record({ n: number, text, isLast: flag })],
   ['idle', record({ n: number, workers: listOf(worker) })],
 ]);
 const PLAIN = record({ n: number });

@@ -1,8 +1,9 @@
 // A request that has had its turn in a run: what its checkpoints and queries need in order to be steps.
 import type { Activity } from '../context/activity/activity';
+import type { Journal } from '../context/journal';
 import type { Query } from '../context/query';
 import type { Link, StepListener, StepReporter } from '../link/connection';
-import type { Arrival } from '../link/messages';
+import { type Arrival, runIdOf } from '../link/messages';
 import { shorten } from '../support/text';
 
 const LONGEST_TEXT = 2000;
@@ -36,6 +37,10 @@ export class Participation {
     /** None at a proxy, and with a conductor that does not ask. */
     readonly activity: Activity | undefined,
   ) {}
+
+  get journal(): Journal | undefined {
+    return this.link.journals.of(runIdOf(this.place.run));
+  }
 
   async checkpoint(name: string): Promise<void> {
     const close = this.activity?.openStep();

@@ -25,6 +25,10 @@ export class ConductedQueries implements QueryGate {
     return this.participation.link;
   }
 
+  get journal(): QueryGate['journal'] {
+    return this.participation.journal;
+  }
+
   perform<Result>(operation: Operation<Result>): Promise<Result> {
     return runInContext(undefined, () => this.takeTurn(operation));
   }

@@ -2,6 +2,7 @@
 import { callSite } from '../../context/call-site';
 import type { QueryGate } from '../../context/operation';
 import { inOrder } from '../order';
+import { sendNoting } from '../read-back/mongo';
 import { loseConnection } from './fault';
 import { type MongoCall, mongoQuery } from './query';
 import type { Client, Errors, Place } from './types';
@@ -45,7 +46,7 @@ export function perform(
     const hasSnapshot = session?.inTransaction() || session?.snapshotEnabled;
     return gate.perform({
       query: { ...mongoQuery({ ...call, hasSnapshot }, await isPlain(gate, place, call.collection)), source },
-      send,
+      send: () => (gate.journal ? sendNoting(gate.journal, place, call, send) : send()),
       fail: (fault) => loseConnection(errors, place, call.method, fault),
       isBlocked: () => Promise.resolve(mayWait(place, call) ? undefined : false),
     });

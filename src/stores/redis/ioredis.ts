@@ -19,8 +19,13 @@ interface IoCommand {
 
 interface Client {
   status: string;
-  options: { commandTimeout?: number; maxRetriesPerRequest?: number | null; retryStrategy?: unknown };
-  call(name: string): Promise<unknown>;
+  options: {
+    keyPrefix?: string;
+    commandTimeout?: number;
+    maxRetriesPerRequest?: number | null;
+    retryStrategy?: unknown;
+  };
+  call(name: string, ...args: unknown[]): Promise<unknown>;
 }
 
 interface Errors {
@@ -34,6 +39,8 @@ function connectionOf(client: Client, copy: DriverCopy | undefined): Connection 
   return {
     id: client,
     send: (name) => client.call(name),
+    // The client puts its prefix before the key once more.
+    evaluate: (script, key) => client.call('eval', script, 1, key.slice(client.options.keyPrefix?.length ?? 0)),
     lostError(): Error {
       const { maxRetriesPerRequest, retryStrategy } = client.options;
       if (!copy || !retryStrategy || maxRetriesPerRequest !== 0) return new Error('Connection is closed.');

@@ -73,6 +73,7 @@ export function hookQueue(prototype: object, errors: Errors): void {
           {
             id: this,
             lostError: (fault) => lostError(errors, fault),
+            evaluate: (script, key) => write(this, errors, () => this.addCommand(['EVAL', script, '1', key])),
             send: (name) => write(this, errors, () => this.addCommand([name])),
           },
           { commands: [command], pipeline, send: () => write(this, errors, () => original.apply(this, args)) },

@@ -46,6 +46,7 @@ export function hookClient5(prototype: object, errors: Errors): void {
             {
               id: this._self,
               lostError: (fault) => lostError(errors, fault),
+              evaluate: (script, key) => this.sendCommand(['EVAL', script, '1', key]),
               send: (name) => (name === 'unwatch' ? this.unwatch() : this.sendCommand([name])),
             },
             { ...sent, send: () => original.apply(this, args) },

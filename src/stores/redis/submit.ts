@@ -4,6 +4,7 @@ import type { QueryFault, QueryGate } from '../../context/operation';
 import { messageOf } from '../../support/text';
 import { busyWith, sendAside } from '../aside';
 import { inOrder } from '../order';
+import { type Evaluate, noteCommands } from '../read-back/redis';
 import { type Command, isScript, isStep, mayBlock, nameOf } from './commands';
 import { redisQuery } from './query';
 
@@ -14,6 +15,7 @@ export interface Connection {
   lostError(fault: QueryFault): Error;
   /** Sends a command of ours. It is called outside the request's context. */
   send(name: 'discard' | 'unwatch'): Promise<unknown>;
+  evaluate: Evaluate;
 }
 
 export interface Call {
@@ -71,6 +73,8 @@ async function perform(
   let replies: Promise<unknown>[] = [];
   let refusal: unknown;
   const send = async (): Promise<unknown> => {
+    const canRead = session.undo !== 'discard' && !blocking.has(connection.id);
+    if (gate.journal) await noteCommands(gate.journal, connection, commands, canRead);
     track(session, commands);
     if (commands.some(mayBlock)) blocking.add(connection.id);
     replies = calls.map(async (call) => call.send());

@@ -24,6 +24,8 @@ export class Database {
   private own: Promise<OwnConnection> | undefined;
   private asking: Promise<unknown> = Promise.resolve();
   private canAsk = true;
+  /** Whether a second connection would get a session of its own. It is known with the catalog. */
+  hasSessions = true;
 
   private constructor(private readonly server: SqlServer) {}
 
@@ -59,7 +61,7 @@ export class Database {
   private async read(borrow: Borrow): Promise<void> {
     const { dialect } = this.server;
     const read = async (run: RunSql): Promise<void> => {
-      if ((await DIALECTS[dialect].hasSessions?.(run)) === false) this.canAsk = false;
+      if ((await DIALECTS[dialect].hasSessions?.(run)) === false) this.canAsk = this.hasSessions = false;
       this.catalog = await readCatalog(dialect, run);
     };
     if (!this.catalog) await (borrow(read) ?? read(this.runOwn));

@@ -2,6 +2,7 @@
 import type { Operation, QueryFault, QueryGate } from '../../../context/operation';
 import type { Query } from '../../../context/query';
 import { valuesDigest } from '../../../context/values-digest';
+import { noteStatement } from '../../read-back/sql';
 import { type Catalog, readStatement, type Statement, type Tracked, type TransactionTracker } from '..';
 import type { SqlServer } from './connection';
 import { Database } from './database';
@@ -80,6 +81,8 @@ export class SqlStep<Result> {
   }
 
   private async send(query: Query, tracked: Tracked, splits: boolean): Promise<Result> {
+    const { gate, statement, call, place } = this;
+    if (gate.journal) await noteStatement(gate, { statement, text: call.text, values: call.values }, place);
     const isPooled = this.session === undefined;
     const session = this.session ?? (await this.take());
     // A pool may hand out a connection that somebody left in a transaction. Another request may have come meanwhile.

@@ -1,0 +1,110 @@
+// Reads each key before a run first writes it, and again when the run is over, on the app's own connection.
+import type { Change, Changes } from '../../context/changes';
+import type { Journal, Recorder } from '../../context/journal';
+import type { Json } from '../../support/json';
+import { messageOf } from '../../support/text';
+import { type Command, isFlagged, isScript, keysOf, nameOf } from '../redis/commands';
+import { inTime, MOST_ROWS, wallTime } from './limits';
+
+/** Runs a script of ours on one key. */
+export type Evaluate = (script: string, key: string) => Promise<unknown>;
+
+/** A script, because its reply is the same text in every driver and protocol, and takes one round trip. */
+const READ = `
+local key, most = KEYS[1], ${MOST_ROWS}
+local function text(s) return (#s > 100000 or s:find('[%z\\1-\\8]')) and 'sha1:' .. redis.sha1hex(s) or s end
+local function all(list) for i, s in ipairs(list) do list[i] = text(s) end return list end
+local kind = redis.call('TYPE', key).ok
+local count = ({ hash = 'HLEN', set = 'SCARD', zset = 'ZCARD', list = 'LLEN', stream = 'XLEN' })[kind]
+if count and redis.call(count, key) > most then return cjson.encode({ 'large' }) end
+local value = {}
+if kind == 'string' then value = { text(redis.call('GET', key)) }
+elseif kind == 'ReJSON-RL' then value = { text(redis.call('JSON.GET', key)) }
+elseif kind == 'hash' then value = all(redis.call('HGETALL', key))
+elseif kind == 'set' then value = all(redis.call('SMEMBERS', key))
+elseif kind == 'zset' then value = all(redis.call('ZRANGE', key, 0, -1, 'WITHSCORES'))
+elseif kind == 'list' then value = all(redis.call('LRANGE', key, 0, -1))
+elseif kind == 'stream' then
+  for _, entry in ipairs(redis.call('XRANGE', key, '-', '+')) do
+    table.insert(value, entry[1])
+    table.insert(value, cjson.encode(all(entry[2])))
+  end
+end
+table.insert(value, 1, kind)
+return cjson.encode(value)`;
+
+interface Content {
+  shape: Change['shape'];
+  value: Json;
+}
+
+function contentOf([kind, ...parts]: string[]): Content | undefined {
+  if (kind === 'none') return undefined;
+  if (kind === 'string' || kind === 'ReJSON-RL') return { shape: 'value', value: parts[0] ?? '' };
+  if (kind === 'list') return { shape: 'list', value: parts };
+  if (kind === 'set') return { shape: 'map', value: Object.fromEntries(parts.map((member) => [member, true])) };
+  if (kind === 'large') throw new Error(`it has more than ${MOST_ROWS} entries`);
+  if (kind !== 'hash' && kind !== 'zset' && kind !== 'stream') throw new Error(`it is of the type ${kind}`);
+  const pairs = parts.flatMap((name, at) => (at % 2 === 0 ? [[name, parts[at + 1] ?? ''] as const] : []));
+  return { shape: 'map', value: Object.fromEntries(pairs) };
+}
+
+/** Keys that differ only in an id make one line of the report. */
+const inWords = (key: string): string => `the redis key ${key.replace(/[\w-]*\d[\w-]*/g, '*')}`;
+
+const mayWrite = (command: Command): boolean =>
+  isScript(command) ? !nameOf(command).endsWith('_ro') : isFlagged(command, 'write') || nameOf(command).includes('.');
+
+class RedisRecorder implements Recorder {
+  readonly store = 'redis';
+  private readonly keys = new Map<string, { since: number; before: Promise<Content | undefined> }>();
+  private readonly unread = new Set<string>();
+
+  constructor(private readonly evaluate: Evaluate) {}
+
+  async note(commands: Command[], canRead: boolean): Promise<void> {
+    const reads: Promise<unknown>[] = [];
+    for (const command of commands.filter(mayWrite)) {
+      const keys = keysOf(command);
+      if (keys.length === 0) this.unread.add(`redis: ${nameOf(command).toUpperCase()} names no key`);
+      for (const key of keys.filter((one) => !this.keys.has(one))) {
+        if (!canRead) this.unread.add(`${inWords(key)}: its connection was blocked, or inside a MULTI`);
+        else if (key.includes('\ufffd')) this.unread.add('redis: a key is not text');
+        else if (this.keys.size >= MOST_ROWS) this.unread.add(`redis: a run wrote more than ${MOST_ROWS} keys`);
+        else this.keys.set(key, { since: wallTime(), before: this.content(key) });
+      }
+      reads.push(...keys.flatMap((key) => this.keys.get(key)?.before ?? []));
+    }
+    await Promise.allSettled(reads);
+  }
+
+  async read(): Promise<Changes> {
+    const changes = await Promise.all(
+      [...this.keys].map(async ([key, { since, before }]): Promise<Change[]> => {
+        try {
+          const [was, is] = await Promise.all([before, this.content(key)]);
+          const shape = was && is && was.shape !== is.shape ? 'value' : ((is ?? was)?.shape ?? 'value');
+          return [{ store: this.store, target: key, id: '', shape, since, before: was?.value, after: is?.value }];
+        } catch (error) {
+          this.unread.add(`${inWords(key)}: ${messageOf(error)}`);
+          return [];
+        }
+      }),
+    );
+    return { changes: changes.flat(), unread: [...this.unread] };
+  }
+
+  private async content(key: string): Promise<Content | undefined> {
+    return contentOf(JSON.parse(String(await inTime(this.evaluate(READ, key)))) as string[]);
+  }
+}
+
+/** Call it just before the commands are sent. `canRead`: a command of ours would be answered now. It never rejects. */
+export function noteCommands(
+  journal: Journal,
+  connection: { id: object; evaluate: Evaluate },
+  commands: Command[],
+  canRead: boolean,
+): Promise<void> {
+  return journal.recorder(connection.id, () => new RedisRecorder(connection.evaluate)).note(commands, canRead);
+}
