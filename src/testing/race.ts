@@ -48,7 +48,11 @@ export interface Race<State = unknown, A = Actors<State>> {
 }
 
 /** A race with its defaults filled in. */
-export type Setting = Race & Required<Pick<Race, 'timeout' | 'settle'>>;
+export type Setting = Race &
+  Required<Pick<Race, 'timeout' | 'settle'>> & {
+    /** A run's answers and writes are all compared, so an error status is an answer like any other. */
+    observesAll?: boolean;
+  };
 
 export const aSpan: Check = ['a number of milliseconds above 0', (value) => typeof value === 'number' && value > 0];
 

@@ -10,6 +10,7 @@ import { warn } from '../../support/log';
 import { messageOf } from '../../support/text';
 import type { Outcome, Setting } from '../race';
 import type { ConductorHandle } from './index';
+import { ReadBack } from './read-back';
 import { Run, RunFailure } from './run';
 import type { Actor } from '../steps/step';
 import type { TraceStep } from '../steps/trace-step';
@@ -24,7 +25,7 @@ export interface Strategy {
   /** Whether the other actors go on when one throws. The run fails either way. */
   readonly outlastsErrors: boolean;
   /** Looks at a finished run, before `teardown`. It throws a RunFailure to fail it. */
-  judge(outcome: Outcome): Promise<void>;
+  judge(outcome: Outcome, run: Run): Promise<void>;
   /** Told of a step that arrives after the run has come to its end. It must keep nothing of the run alive. */
   readonly onLate?: (arrival: Arrival) => void;
 }
@@ -66,6 +67,12 @@ function actorContext(activity: Activity): RequestContext {
   return { headers: {}, forward: undefined, checkpoint: undefined, hasStores: false, queries: undefined, activity };
 }
 
+/** axios, got and superagent throw for an error status. */
+function responseIn(error: unknown): unknown {
+  const { response } = (error ?? {}) as { response?: { status?: unknown; statusCode?: unknown } };
+  return Number(response?.status ?? response?.statusCode) >= 300 ? response : undefined;
+}
+
 async function perform(
   setting: Setting,
   conductor: ConductorHandle,
@@ -77,6 +84,7 @@ async function perform(
   const local = new RunActivity(conductor.timeouts);
   const stop = (): void => run.fail(new RunFailure('it was stopped'));
   run.observers.add(local);
+  if (setting.observesAll) run.readBack = new ReadBack(run.id, conductor.runs.journals);
   conductor.runs.current.set(run.id, run);
   signal?.addEventListener('abort', stop);
   const contexts = new Map(run.actors.map((actor) => [actor, actorContext(local.add(run.tokenOf(actor)))]));
@@ -89,9 +97,10 @@ async function perform(
       // Awaited inside, since a request of supertest is sent only then.
       result = await runInContext(context, async () => await setting.actors[actor.name]?.(headers, state));
     } catch (cause) {
+      result = setting.observesAll ? responseIn(cause) : undefined;
       const failure = new RunFailure(`actor ${actor.name} threw: ${messageOf(cause)}`, { cause, isVerdict: true });
-      if (!strategy.outlastsErrors) return run.fail(failure);
-      thrown ??= failure;
+      if (!result && !strategy.outlastsErrors) return run.fail(failure);
+      if (!result) thrown ??= failure;
     }
     // The timers that an actor leaves behind are the test's own business.
     context.activity?.timers.release();
@@ -107,13 +116,15 @@ async function perform(
     if (thrown) throw thrown;
     const results = Object.fromEntries(run.actors.map(({ name, result }) => [name, result]));
     const outcome = { results, state, trace: traceOf(run.steps) };
-    await strategy.judge(outcome);
+    await strategy.judge(outcome, run);
     return { run, trace: outcome.trace, outcome };
   } catch (error) {
     if (!(error instanceof RunFailure)) throw error;
     const failure = thrown ?? error;
     await within(WIND_DOWN, () => Promise.all(acting), Error).catch(() => undefined);
     return { run, trace: traceOf(run.steps), failure };
+  } finally {
+    run.readBack?.close();
   }
 }
 

@@ -19,7 +19,7 @@ export interface ConductorHandle {
 }
 
 class Conductor {
-  readonly runs: RunRegistry = { current: new Map(), past: new Map() };
+  readonly runs: RunRegistry = { current: new Map(), past: new Map(), journals: new Set() };
   readonly listening: Promise<number>;
   users = 0;
   private readonly links = new Set<ServiceLink>();

@@ -15,6 +15,7 @@ import {
   type Step,
   type Worker,
 } from '../steps/step';
+import type { ReadBack } from './read-back';
 
 /** Silence is counted in several ticks, so that a stall of this process does not pass for it. */
 const TICKS = 10;
@@ -57,6 +58,8 @@ export class Run {
   events = 0;
   /** Counts the events that can set code going in another process than the one that reported them. */
   handoffs = 0;
+  /** Set if what the run writes is to be read back. */
+  readBack: ReadBack | undefined;
   onArrival: ((step: Step) => void) | undefined;
 
   private readonly began = now();

@@ -15,6 +15,7 @@ import {
 import { messageReader, sendOn } from '../../link/wire';
 import { Alarm } from '../../support/clock';
 import type { Step } from '../steps/step';
+import { RemoteJournals } from './read-back';
 import type { Observer, Run, StepChannel } from './run';
 
 /** The runs of one conductor, by their ids. */
@@ -22,6 +23,8 @@ export interface RunRegistry {
   current: Map<string, Run>;
   /** Who is told of a step that arrives after its run. */
   past: Map<string, (arrival: Arrival) => void>;
+  /** Of each service that can read back what a run wrote. */
+  journals: Set<RemoteJournals>;
 }
 
 /** Milliseconds that a service gets to see the link close, so that its next run does not start on this one. */
@@ -31,6 +34,7 @@ export class ServiceLink {
   private readonly open = new Map<number, { run: Run; step: Step }>();
   private readonly observers = new Map<Run, Observer>();
   private readonly probes = new Map<number, (workers: WorkerState[]) => void>();
+  private readonly journals = new RemoteJournals((order) => this.send(order));
   private probeCount = 0;
   private heartbeat = new Alarm(PING_INTERVAL, () => this.ping());
 
@@ -47,6 +51,8 @@ export class ServiceLink {
     socket.on('error', () => socket.destroy()).on('end', () => socket.destroy());
     socket.on('close', () => {
       this.heartbeat.cancel();
+      runs.journals.delete(this.journals);
+      this.journals.close();
       for (const { run, step } of this.open.values()) run.lose(step);
       for (const [run, observer] of this.observers) {
         run.observers.delete(observer);
@@ -72,6 +78,7 @@ export class ServiceLink {
   private receive(message: ToConductor): void {
     if (message.type === 'arrive') return this.admit(message);
     if (message.type === 'idle') return this.probes.get(message.n)?.(message.workers);
+    if (message.type === 'changes') return this.journals.receive(message);
     const known = this.open.get(message.n);
     if (message.type === 'left') known?.run.abandon(known.step);
     if (message.type !== 'end' || known?.step.start === undefined) return;
@@ -93,6 +100,10 @@ export class ServiceLink {
       },
     };
     if (run && arrival.sees) this.observe(run);
+    if (run?.readBack && arrival.query) {
+      this.runs.journals.add(this.journals);
+      run.readBack.include(this.journals);
+    }
     if (!run?.arrive(arrival, channel, (step) => this.open.set(n, { run, step }))) channel.drop();
     if (!run) this.runs.past.get(runIdOf(arrival.run))?.(arrival);
   }

@@ -1,24 +1,17 @@
 // For `observe`: the values that the actors give when they run one after another.
 import { inspect } from 'node:util';
 import { shorten } from '../../support/text';
+import { arrangements } from '../observe/arrangements';
 
 const MOST_SHOWN = 6;
 
 /** Makes the runs of one sequence of actors, and yields what each gave. `stand` has results for those left out. */
-export type SerialRuns = (sequence: string[], stand: object) => AsyncGenerator<string | undefined>;
+type SerialRuns = (sequence: string[], stand: object) => AsyncGenerator<string | undefined>;
 
 /** Equal values give equal text, and the text keeps nothing of the run alive. */
 export function fingerprint(value: unknown): string {
   const whole = { depth: Infinity, maxArrayLength: null, maxStringLength: null, breakLength: Infinity };
   return inspect(value, { ...whole, sorted: true, compact: true });
-}
-
-function* arrangements(names: string[], length: number): Generator<string[], void, void> {
-  if (length === 0) return yield [];
-  for (const name of names) {
-    const others = names.filter((other) => other !== name);
-    for (const rest of arrangements(others, length - 1)) yield [name, ...rest];
-  }
 }
 
 export class Baseline {

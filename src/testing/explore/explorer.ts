@@ -4,8 +4,8 @@ import { plural } from '../../support/text';
 import type { ConductorHandle } from '../conductor';
 import { execute, type Execution } from '../conductor/execute';
 import { horizonOf } from '../conductor/idleness';
-import type { RunFailure } from '../conductor/run';
-import type { Setting } from '../race';
+import type { Run, RunFailure } from '../conductor/run';
+import type { Outcome, Setting } from '../race';
 import { actorAnswers, NO_REPORT } from '../report/hints';
 import type { StepIdentity } from '../steps/kind';
 import { actionOf, describeAction } from '../steps/kinds';
@@ -13,7 +13,7 @@ import { callerOf, describeStep, type Step } from '../steps/step';
 import { sharesData } from './conflict';
 import { EvidenceLog } from './evidence';
 import { Experience } from './experience';
-import { Judge } from './judge';
+import { Difference, Judge } from './judge';
 import { Lessons } from './lessons';
 import { recipesOf } from './recipe';
 import { findingOf, Replays } from './replays';
@@ -59,16 +59,14 @@ export class Explorer {
     this.sharesData = sharesData(this.lessons.opaque, hasFaults);
     this.search = new Search(this.space);
     this.log = new EvidenceLog(maxFaults > 0 ? injections : []);
-    this.judge = new Judge(settings, (sequence, stand) => this.serialRuns(sequence, stand));
+    this.judge = new Judge(settings, (sequence, look) => this.serialRuns(sequence, look));
     this.replays = new Replays(settings, conductor, this.judge);
   }
 
   async explore(onRun: () => void): Promise<Report> {
     const stop = await this.withinBudget(() => this.searchAll(onRun));
     const lastStop = await this.withinBudget(() => this.runTogether(onRun));
-    const reason = [this.doubt ?? this.lateDoubt ?? this.judge.baseline.doubt, stop ?? lastStop]
-      .filter(Boolean)
-      .join('; and ');
+    const reason = [this.doubt ?? this.lateDoubt ?? this.judge.doubt, stop ?? lastStop].filter(Boolean).join('; and ');
     const blindSpots = [...this.log.blindSpots, ...this.judge.blindSpots];
     const failures = this.findings.map(({ order, faults, error, trace }) => ({ order, faults, error, trace }));
     return {
@@ -213,10 +211,15 @@ export class Explorer {
   private async report(failure: RunFailure, walk: Walk, { run, trace }: Execution): Promise<void> {
     const recipes = recipesOf(walk, run.steps, this.constants, this.sharesData);
     const isDoubtful = ({ action, abandoned }: Step): boolean => action.kind === 'query' || abandoned !== undefined;
-    const needsProof = walk.notes.hasPaused || run.steps.some((step) => isDoubtful(step) || walk.polls.isPoll(step));
+    const needsProof =
+      failure instanceof Difference ||
+      walk.notes.hasPaused ||
+      run.steps.some((step) => isDoubtful(step) || walk.polls.isPoll(step));
     const recipe = needsProof ? await this.replays.firstToFail(recipes, failure) : recipes.at(-1);
     if (recipe) this.findings.push(findingOf(recipe, failure, trace));
-    else if (!gaveUpInHold(walk)) {
+    else if (failure instanceof Difference) {
+      this.doubt ??= `one run differed, and its order did not differ again: ${failure.message.split('\n', 1)[0]}`;
+    } else if (!gaveUpInHold(walk)) {
       const remark =
         'It was found by chance: the same order did not fail again, so something that is no step has a part in it.';
       this.findings.push(findingOf({ order: [], faults: recipes.at(-1)?.faults ?? {} }, failure, trace, remark));
@@ -242,7 +245,10 @@ export class Explorer {
       `Raise settle (timers of up to ${horizonOf(this.settings)} ms are waited for, where a service can see them)`;
   };
 
-  private async *serialRuns(sequence: string[], stand: object): AsyncGenerator<string | undefined> {
+  private async *serialRuns<Seen>(
+    sequence: string[],
+    look: (outcome: Outcome, run: Run) => Promise<Seen>,
+  ): AsyncGenerator<Seen | undefined> {
     const actors = Object.fromEntries(Object.entries(this.settings.actors).filter(([name]) => sequence.includes(name)));
     const conflict: Conflict = (a, b) => a.actor === b.actor && this.sharesData(a, b);
     const search = new Search<StepIdentity>({
@@ -251,9 +257,9 @@ export class Explorer {
       conflict: this.space.isReduced ? conflict : undefined,
     });
     for (let path = search.begin(); path; path = search.begin()) {
-      let value: string | undefined;
-      const { walk } = await this.walk({ ...this.settings, actors }, path, async (outcome) => {
-        value = await this.judge.observe({ ...outcome, results: { ...stand, ...outcome.results } });
+      let value: Seen | undefined;
+      const { walk } = await this.walk({ ...this.settings, actors }, path, async (outcome, run) => {
+        value = await look(outcome, run);
       });
       this.doubt ??= walk.doubt;
       search.finish(path, this.settings.maxRuns);

@@ -24,8 +24,9 @@ async function save(path: string, html: string): Promise<void> {
 
 function resolveSettings(options: object): ExploreSettings {
   const setting = resolveRace('explore', options, EXPLORE_CHECKS);
-  const { inject = [], maxFaults = 1, maxRuns = 1000, together = 10 } = options as ExploreOptions;
-  return { ...setting, maxFaults, maxRuns, together, injections: [...new Set(inject)].map(parseInjection) };
+  const { inject = [], maxFaults = 1, maxRuns = 1000, together = 10, observe } = options as ExploreOptions;
+  const injections = [...new Set(inject)].map(parseInjection);
+  return { ...setting, maxFaults, maxRuns, together, injections, observesAll: observe === 'auto' };
 }
 
 /** One signal for the user's own and for `maxTime`. */

@@ -1,23 +1,34 @@
 // Decides whether a run has failed: by `check`, and by `observe` against the one-after-another runs.
 import { messageOf } from '../../support/text';
-import { type Execution, phase, runCheck } from '../conductor/execute';
-import { RunFailure } from '../conductor/run';
+import { type Execution, phase, runCheck, type Strategy } from '../conductor/execute';
+import { type Run, RunFailure } from '../conductor/run';
+import { AutoObserver, type Observation } from '../observe';
 import type { Outcome } from '../race';
-import { Baseline, fingerprint, type SerialRuns } from './baseline';
+import { Baseline, fingerprint } from './baseline';
 import type { ExploreSettings } from './types';
 
 const NOTHING = fingerprint(undefined);
 
+/** Makes the runs of one sequence of actors, and yields what `look` saw of each that came to its end. */
+export type SerialRuns = <Seen>(
+  sequence: string[],
+  look: (outcome: Outcome, run: Run) => Promise<Seen>,
+) => AsyncGenerator<Seen | undefined>;
+
 /** The judging of one run. */
 export interface Hearing {
   /** Call before `teardown`. It throws a RunFailure. */
-  look: (outcome: Outcome) => Promise<void>;
+  look: Strategy['judge'];
   /** Call afterwards, since it may make runs of its own. */
   verdict(execution: Execution, run: { isSerial?: boolean; hadFault: boolean }): Promise<RunFailure | undefined>;
 }
 
+/** What `observe: 'auto'` found. Noise that no like run showed can cause one, so it counts only if it comes again. */
+export class Difference extends RunFailure {}
+
 export class Judge {
-  readonly baseline: Baseline;
+  private readonly baseline: Baseline;
+  private readonly auto: AutoObserver | undefined;
   private observed = 0;
   private hasSeenValue = false;
 
@@ -25,15 +36,27 @@ export class Judge {
     private readonly settings: ExploreSettings,
     serialRuns: SerialRuns,
   ) {
-    this.baseline = new Baseline(Object.keys(settings.actors), serialRuns);
+    const actors = Object.keys(settings.actors);
+    this.baseline = new Baseline(actors, (sequence, stand) =>
+      serialRuns(sequence, (outcome) => this.observe({ ...outcome, results: { ...stand, ...outcome.results } })),
+    );
+    if (settings.observe !== 'auto') return;
+    this.auto = new AutoObserver(actors, (sequence) => serialRuns(sequence, this.observeAll));
+  }
+
+  /** Set if `observe` cannot be relied on. */
+  get doubt(): string | undefined {
+    return this.auto?.baseline.doubt ?? this.baseline.doubt;
   }
 
   get blindSpots(): string[] {
+    if (this.auto) return this.auto.blindSpots;
     if (this.observed === 0 || this.hasSeenValue) return [];
     return ['observe gave undefined in every run, so it cannot tell one from another. Return the value to compare'];
   }
 
   hear(): Hearing {
+    if (this.auto) return this.hearAll(this.auto);
     const { baseline } = this;
     const isFirst = this.observed === 0;
     let value: string | undefined;
@@ -51,9 +74,34 @@ export class Judge {
     };
   }
 
-  async observe(outcome: Outcome): Promise<string | undefined> {
+  private hearAll(auto: AutoObserver): Hearing {
+    let seen: Observation | undefined;
+    return {
+      look: async (outcome, run) => {
+        seen = await this.observeAll(outcome, run);
+        await runCheck(this.settings, outcome);
+      },
+      verdict: async ({ failure, outcome }, { isSerial, hadFault }) => {
+        if (!seen || !outcome) return failure;
+        if (isSerial) return void auto.baseline.add(seen);
+        const differences = await auto.explain(seen, hadFault ? outcome.trace : []);
+        return differences === undefined ? undefined : new Difference(differences, { isVerdict: true });
+      },
+    };
+  }
+
+  private readonly observeAll = async (outcome: Outcome, { readBack }: Run): Promise<Observation | undefined> => {
+    const changes = (await readBack?.read()) ?? { changes: [], unread: [] };
+    try {
+      return await phase('reading the answers', this.settings, () => this.auto?.observe(outcome, changes));
+    } catch (cause) {
+      throw new RunFailure(`observe: 'auto' failed: ${messageOf(cause)}`, { cause });
+    }
+  };
+
+  private async observe(outcome: Outcome): Promise<string | undefined> {
     const { observe } = this.settings;
-    if (!observe) return undefined;
+    if (typeof observe !== 'function') return undefined;
     try {
       const value = fingerprint(await phase('observe', this.settings, () => observe(outcome)));
       this.observed++;

@@ -1,11 +1,14 @@
-import { aBoolean, aCount, aFunction, aText, type Check, isStringList, isWhole } from '../../support/checks';
+import { aBoolean, aCount, aText, type Check, isStringList, isWhole } from '../../support/checks';
 import type { TraceStep } from '../steps/trace-step';
 import { type Actors, aSpan, type Outcome, type Race, type Setting } from '../race';
 import type { Injection } from './injection';
 
 export interface ExploreOptions<State = unknown, A = Actors<State>> extends Race<State, A> {
-  /** A run fails if it gives a value that no one-after-another order of the actors gives. Default: none. */
-  observe?: (outcome: Outcome<State, A>) => unknown;
+  /**
+   * A run fails if it gives a value that no one-after-another order of the actors gives. With `'auto'`, the value is
+   * what the actors got, and what the run left in the rows and keys that it wrote. Default: none.
+   */
+  observe?: 'auto' | ((outcome: Outcome<State, A>) => unknown);
   /** Directives to try on each downstream call, such as `'none/503'`. Default: none. */
   inject?: readonly string[];
   /** Faults in one run. Default: 1. */
@@ -32,7 +35,7 @@ export interface ExploreOptions<State = unknown, A = Actors<State>> extends Race
 }
 
 export const EXPLORE_CHECKS: Record<Exclude<keyof ExploreOptions, keyof Race>, Check> = {
-  observe: aFunction,
+  observe: ["a function or 'auto'", (value) => value === 'auto' || typeof value === 'function'],
   inject: ["a list of directives such as 'none/503'", isStringList],
   maxFaults: aCount(0),
   independent: aBoolean,

@@ -54,7 +54,7 @@ export class Walk implements Strategy {
   constructor(
     private readonly options: WalkOptions,
     private readonly path: Path<StepIdentity>,
-    readonly judge: (outcome: Outcome) => Promise<void>,
+    readonly judge: Strategy['judge'],
   ) {
     this.onLate = options.onLate;
     this.offerVersion = options.lessons.offerVersion;

@@ -26,7 +26,7 @@ export class Script implements Strategy {
   constructor(
     private readonly setting: Setting,
     private readonly plan: Plan,
-    readonly judge: (outcome: Outcome) => Promise<void>,
+    readonly judge: Strategy['judge'],
   ) {}
 
   async drive(run: Run, state: unknown): Promise<void> {

@@ -1,0 +1,107 @@
+// For `observe: 'auto'`: what the one-after-another orders give. It makes only as many runs as it takes to answer.
+import { arrangements } from './arrangements';
+import { statusesOf } from './answer';
+import { type Differences, Expectation } from './expectation';
+import type { Observation } from './observation';
+import { describe, placeOf } from './wording';
+
+/** Makes the runs of one sequence of actors: more than one if an actor's own calls have several orders. */
+export type SequenceRuns = (sequence: string[]) => AsyncGenerator<Observation | undefined>;
+
+interface Known {
+  sequence: string[];
+  expectation: Expectation;
+}
+
+type Ranked = Known & { differences: Differences };
+
+/** The search's own serial runs that are kept. A system with no noise needs no others. */
+const MOST_FREE = 6;
+
+export class AutoBaseline {
+  /** Set if like runs are so unlike that no run can be judged. */
+  doubt: string | undefined;
+  /** The values that had to be left out, though they may hide a real difference. */
+  readonly unsteady = new Set<string>();
+  private readonly free: Expectation[] = [];
+  private readonly known = new Map<string, (Expectation | undefined)[]>();
+
+  constructor(
+    private readonly actors: string[],
+    private readonly runs: SequenceRuns,
+  ) {}
+
+  /** Takes a serial run that the search made anyway. */
+  add(run: Observation): void {
+    if (this.free.length < MOST_FREE) this.free.push(new Expectation(run));
+  }
+
+  /**
+   * How the run differs from the nearest serial one, in words. None if it fits one. `struck` are the actors that met a
+   * fault: what they got is not compared, and unless it says that they succeeded, they may have had no effect.
+   */
+  async differences(run: Observation, struck: string[]): Promise<string[] | undefined> {
+    if (this.free.some((one) => one.compare(run, struck).size === 0)) return undefined;
+    const ranked: Ranked[] = [];
+    const rank = (known: Known): Ranked => ({ ...known, differences: known.expectation.compare(run, struck) });
+    for (const sequence of this.sequences(run, struck)) {
+      if (!this.known.has(JSON.stringify(sequence))) await this.sample(sequence);
+      for (const expectation of this.known.get(JSON.stringify(sequence)) ?? []) {
+        if (expectation) ranked.push(rank({ sequence, expectation }));
+      }
+      if (this.doubt || this.accept(ranked)) return undefined;
+    }
+    // Noise shows only in a second sample. A clock that ticks slowly shows only in one made after this run.
+    const repeated = new Set<string[]>();
+    for (;;) {
+      ranked.sort((one, other) => one.differences.size - other.differences.size);
+      const [nearest] = ranked;
+      if (!nearest)
+        return void (this.doubt = 'no one-after-another run came to its end, so there was nothing to compare with');
+      const isNeeded = ({ sequence, expectation: { samples } }: Ranked, at: number): boolean =>
+        !repeated.has(sequence) && (samples.length === 1 || (at === 0 && (samples.at(-1)?.at ?? 0) < run.at));
+      const next = ranked.find(isNeeded);
+      if (!next) return describe(nearest.differences, run, nearest.expectation.first);
+      repeated.add(next.sequence);
+      await this.sample(next.sequence);
+      for (const one of ranked) if (one.sequence === next.sequence) Object.assign(one, rank(one));
+      if (this.doubt || this.accept(ranked)) return undefined;
+    }
+  }
+
+  private accept(ranked: Ranked[]): boolean {
+    const fitting = ranked.find(({ differences }) => differences.size === 0);
+    for (const place of fitting?.differences.unsteady ?? []) this.unsteady.add(placeOf(place));
+    return fitting !== undefined;
+  }
+
+  private *sequences({ items }: Observation, struck: string[]): Generator<string[]> {
+    const hasSucceeded = (actor: string): boolean => {
+      const statuses = statusesOf(items.find(({ kind, name }) => kind === 'answer' && name === actor)?.value);
+      return statuses.length > 0 && statuses.every((status) => status < 300);
+    };
+    const needed = this.actors.filter((actor) => !struck.includes(actor) || hasSucceeded(actor));
+    for (let length = this.actors.length; length >= needed.length; length--) {
+      for (const sequence of arrangements(this.actors, length)) {
+        if (needed.every((actor) => sequence.includes(actor))) yield sequence;
+      }
+    }
+  }
+
+  private async sample(sequence: string[]): Promise<void> {
+    const expectations = this.known.get(JSON.stringify(sequence)) ?? [];
+    let at = 0;
+    for await (const run of this.runs(sequence)) {
+      const expectation = expectations[at];
+      if (!expectation) expectations[at] = run && new Expectation(run);
+      else if (run && !expectation.add(run)) {
+        const [line = ''] = describe(expectation.compare(run), run, expectation.first);
+        this.doubt ??=
+          `the system did not repeat itself: in the order ${sequence.join(', ')}, ` +
+          `${line.replace('one after another gives', 'the same order had given')}. Have setup put back what a run changes`;
+      }
+      at++;
+    }
+    this.known.set(JSON.stringify(sequence), expectations);
+  }
+}

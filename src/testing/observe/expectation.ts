@@ -1,0 +1,83 @@
+// What one order of the actors gives. Its samples are like runs: where they differ is noise.
+import { statusesOf } from './answer';
+import { compareItem, type Comparison, type Mismatch } from './compare';
+import type { Item, Observation } from './observation';
+import { largestMatching, pairBySimilarity } from './pairing';
+import { findBreach, type Breach } from './relations';
+
+/** How a run differs from an expectation. */
+export interface Differences {
+  mismatches: Mismatch[];
+  /** Items that only the run has, and that only the expectation has. */
+  extra: Item[];
+  missing: Item[];
+  breach?: Breach | undefined;
+  unsteady: Comparison['unsteady'];
+  size: number;
+}
+
+const MOST_SAMPLES = 8;
+
+const statusesIn = ({ items }: Observation): string =>
+  items
+    .flatMap(({ kind, name, value }) => (kind === 'answer' ? [[name, statusesOf(value)].join()] : []))
+    .sort()
+    .join(' ');
+
+export class Expectation {
+  readonly samples: Observation[];
+  /** For each item of the first sample, its like in every sample. */
+  private readonly likes: Item[][];
+
+  constructor(readonly first: Observation) {
+    this.samples = [first];
+    this.likes = first.items.map((item) => [item]);
+  }
+
+  /** False if it is so unlike the others that no noise explains it: it has other statuses, or other rows. */
+  add(sample: Observation): boolean {
+    const { items } = this.first;
+    const pairs = pairBySimilarity(items, sample.items);
+    const isLike = items.length === sample.items.length && !pairs.includes(undefined);
+    // A bare number may be a count or an id as well as a status.
+    const hasStatus = items.some(({ kind, value }) => kind === 'answer' && typeof value === 'object');
+    if (!isLike || (hasStatus && statusesIn(sample) !== statusesIn(this.first))) return false;
+    this.samples.push(sample);
+    pairs.forEach((item, at) => this.likes[at]?.push(item as Item));
+    if (this.samples.length > MOST_SAMPLES) for (const list of [this.samples, ...this.likes]) list.splice(2, 1);
+    return true;
+  }
+
+  /** The answers of the `excused` actors are not compared. */
+  compare(run: Observation, excused: string[] = []): Differences {
+    const counts = (item: Item | undefined): boolean => item?.kind !== 'answer' || !excused.includes(item.name);
+    const [likes, items] = [this.likes.filter(([first]) => counts(first)), run.items.filter(counts)];
+    const compared = likes.map((like) =>
+      items
+        .filter(({ group }) => group === like[0]?.group)
+        .map((item) => ({ item, ...compareItem(like, item, this.samples, run) })),
+    );
+    const options = compared.map((list) =>
+      list.filter(({ isNamesake, mismatches }) => isNamesake && mismatches.length === 0),
+    );
+    const takers = largestMatching(options.map((list) => list.map(({ item }) => item)));
+    const unsteady = [...takers].flatMap(([item, at]) => options[at]?.find((one) => one.item === item)?.unsteady ?? []);
+    const differences: Differences = { mismatches: [], extra: [], missing: [], unsteady, size: 0 };
+
+    const matched = new Set(takers.values());
+    const left = [...likes.keys()].filter((at) => !matched.has(at));
+    const spare = items.filter((item) => !takers.has(item));
+    const firsts = left.map((at) => likes[at]?.[0] as Item);
+    const pairs = pairBySimilarity(firsts, spare).map((item, index) => {
+      const found = compared[left[index] as number]?.find((one) => one.item === item);
+      if (found?.isNamesake) differences.mismatches.push(...found.mismatches);
+      else differences.missing.push(firsts[index] as Item);
+      return found?.isNamesake && item;
+    });
+    differences.extra = spare.filter((item) => !pairs.includes(item));
+    differences.size = differences.mismatches.length + differences.extra.length + differences.missing.length;
+    if (differences.size === 0) differences.breach = findBreach(options);
+    if (differences.breach) differences.size = 1;
+    return differences;
+  }
+}
