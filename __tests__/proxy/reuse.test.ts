@@ -51,3 +51,12 @@ test('writes reuse nothing at a server that is seen to close idle connections at
     return uses.join() === '1,1,1,1,1,1';
   });
 });
+
+test('what a server says on an idle connection is not taken for the next answer', async () => {
+  let first;
+  const { url } = await start((socket) => void ((first ??= socket), socket.write(OK)));
+  await send(url);
+  first.write('HTTP/1.1 408 Request Timeout\r\n');
+  await until(() => first.destroyed);
+  expect((await send(url)).body).toBe('ok');
+});

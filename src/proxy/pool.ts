@@ -2,7 +2,7 @@
 // after the request was carried out. A read is then sent again. A write never is, so it must not run that risk.
 import http from 'node:http';
 import https from 'node:https';
-import type { Duplex } from 'node:stream';
+import type { Socket } from 'node:net';
 import { tlsOptions } from '../gateway/target';
 import { now } from '../support/clock';
 
@@ -10,39 +10,50 @@ import { now } from '../support/clock';
 const BRIEFLY = 100;
 /** Milliseconds for which writes reuse nothing, once the target has closed a connection that we counted on. */
 const DISTRUST = 60_000;
+const MOST_IDLE = 256;
 
-function createAgent(target: URL): http.Agent {
-  const options = { keepAlive: true, scheduling: 'lifo' } as const;
-  return target.protocol === 'https:'
-    ? new https.Agent({ ...options, ...tlsOptions(target) })
-    : new http.Agent(options);
+/** How a request asks its agent for a socket. Node's types leave it out. */
+type Agent = http.Agent & { addRequest(call: http.ClientRequest, options: http.RequestOptions): void };
+
+function createAgent(target: URL): Agent {
+  const isTls = target.protocol === 'https:';
+  const options = { keepAlive: true, noDelay: true };
+  return (isTls ? new https.Agent({ ...options, ...tlsOptions(target) }) : new http.Agent(options)) as Agent;
+}
+
+/** An idle connection that speaks, as with a 408, would have that taken for the next request's answer. */
+function discard(this: Socket): void {
+  this.destroy();
 }
 
 export class Pool {
   /** Reuses any idle connection. */
-  readonly kept: http.Agent;
+  readonly kept: Agent;
   /** Opens a connection for each request. */
-  readonly fresh: http.Agent;
-  private readonly idleSince = new WeakMap<Duplex, number>();
+  readonly fresh: Agent;
+  /** Oldest first. */
+  private readonly idle: { socket: Socket; since: number }[] = [];
+  private readonly watched = new WeakSet<Socket>();
   private distrustUntil = 0;
 
   constructor(target: URL) {
-    this.kept = createAgent(target).on('free', (socket: Duplex) => this.noteIdle(socket));
+    // Node's agent opens the connections. Its own list of idle ones knows no ages, and is slow.
+    this.kept = createAgent(target);
+    this.kept.removeAllListeners('free').on('free', (socket: Socket) => this.keep(socket));
+    const open = this.kept.addRequest.bind(this.kept);
+    this.kept.addRequest = (call, options): void => void (this.reuse(call) || open(call, options));
+
     this.fresh = createAgent(target);
     // Not `keepAlive: false`: told to close, an upstream that answers early would cut the upload off.
     this.fresh.keepSocketAlive = () => false;
   }
 
   /** The agent for a request that cannot be sent again. */
-  forWrite(): http.Agent {
+  forWrite(): Agent {
     const time = now();
     if (time < this.distrustUntil) return this.fresh;
-    for (const oldestFirst of Object.values(this.kept.freeSockets)) {
-      for (const socket of oldestFirst ?? []) {
-        if (time - (this.idleSince.get(socket) ?? 0) <= BRIEFLY) break;
-        socket.destroy();
-      }
-    }
+    const newest = this.newest();
+    if (newest && time - newest.since > BRIEFLY) for (const { socket } of this.idle.splice(0)) socket.destroy();
     return this.kept;
   }
 
@@ -55,13 +66,32 @@ export class Pool {
     this.fresh.destroy();
   }
 
-  private noteIdle(socket: Duplex): void {
-    if (!this.idleSince.has(socket)) socket.once('end', () => this.noteEnd(socket));
-    this.idleSince.set(socket, now());
+  private newest(): Pool['idle'][number] | undefined {
+    while (this.idle.at(-1)?.socket.writable === false) this.idle.pop();
+    return this.idle.at(-1);
   }
 
-  private noteEnd(socket: Duplex): void {
-    const isIdle = Object.values(this.kept.freeSockets).some((idle) => idle?.some((one) => one === socket));
-    if (isIdle && now() - (this.idleSince.get(socket) ?? 0) <= 2 * BRIEFLY) this.distrust();
+  private reuse(call: http.ClientRequest): boolean {
+    const socket = this.newest()?.socket;
+    if (!socket) return false;
+    this.idle.pop();
+    call.reusedSocket = true;
+    call.onSocket(socket.off('data', discard));
+    return true;
+  }
+
+  private keep(socket: Socket): void {
+    if (!socket.writable || this.idle.length >= MOST_IDLE) return void socket.destroy();
+    if (!this.watched.has(socket)) {
+      this.watched.add(socket);
+      socket.on('error', () => undefined).once('close', () => this.forget(socket));
+    }
+    this.idle.push({ socket: socket.on('data', discard), since: now() });
+  }
+
+  private forget(socket: Socket): void {
+    const index = this.idle.findIndex((entry) => entry.socket === socket);
+    const [entry] = index === -1 ? [] : this.idle.splice(index, 1);
+    if (entry && now() - entry.since <= 2 * BRIEFLY) this.distrust();
   }
 }

@@ -39,14 +39,25 @@ function headOf(req: IncomingMessage, target: URL, changeOrigin: boolean): strin
   return `${head}Connection: ${upgrades ? 'Upgrade' : 'keep-alive'}\r\n\r\n`;
 }
 
-export function sendRequest(call: ClientRequest, req: IncomingMessage, target: URL, changeOrigin: boolean): void {
-  storeHead(call, headOf(req, target, changeOrigin));
-  call.chunkedEncoding = isChunked(req);
-  // A request with no body may have been read to its end already.
-  if (!hasBody(req)) return void call.end();
-
+function sendBody(call: ClientRequest, req: IncomingMessage): void {
+  if (call.destroyed) return;
+  // A small body is here whole, and leaves with the head in one system call.
+  if (req.readableLength === Number(req.headers['content-length'])) {
+    call.end(req.read(req.readableLength));
+    req.resume();
+    return;
+  }
   // The client may wait for an answer to its head, as with `Expect`.
   flushHead(call);
   if (call.chunkedEncoding) req.once('end', () => call.addTrailers(pairsOf(req.rawTrailers)));
   req.pipe(call);
+}
+
+export function sendRequest(call: ClientRequest, req: IncomingMessage, target: URL, changeOrigin: boolean): void {
+  storeHead(call, headOf(req, target, changeOrigin));
+  call.chunkedEncoding = isChunked(req);
+  // A request with no body may have been read to its end already.
+  if (!hasBody(req)) call.end();
+  // By then, Node has parsed what came with the head.
+  else void Promise.resolve().then(() => sendBody(call, req));
 }
