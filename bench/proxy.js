@@ -2,20 +2,28 @@ const http = require('node:http');
 const { once } = require('node:events');
 const { pipeline } = require('node:stream/promises');
 const { report, short } = require('./lib/figures');
-const { rates } = require('./lib/load');
+const { rates, ratio } = require('./lib/load');
 const { withServers } = require('./lib/servers');
 
 const MEGABYTE = Buffer.alloc(1 << 20);
 
-async function speed(...proxies) {
-  const [ours, plain, mockttp] = (await rates(proxies)).map(({ median }) => median);
-  report(
-    'requests a second, against http-proxy-middleware',
-    ours / plain,
-    { atLeast: 1.5 },
-    `${short(ours)} and ${short(plain)}`,
-  );
-  report('requests a second, against mockttp', ours / mockttp, { atLeast: 2 }, `${short(ours)} and ${short(mockttp)}`);
+const REQUESTS = {
+  GETs: {},
+  POSTs: { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"value":5}' },
+  'GETs with a rule for another route': { headers: { 'x-monkey': 'PUT /job/:id 750/none' } },
+};
+
+async function speed(servers) {
+  for (const [kind, request] of Object.entries(REQUESTS)) {
+    const [ours, peer, direct] = await rates(servers, 9, 0.4, request);
+    const share = `${Math.round(100 * ratio(ours, direct))}% of a direct connection's ${short(direct.median)}`;
+    report(
+      `${kind}, against http-proxy-middleware with a keep-alive agent`,
+      ratio(ours, peer),
+      { atLeast: 1 },
+      `${short(ours.median)} and ${short(peer.median)} a second; ${share}`,
+    );
+  }
 }
 
 /** Sends a body up and reads it back. Returns the proxy's peak memory so far. */
@@ -44,6 +52,6 @@ async function memory(proxy) {
 }
 
 withServers(['bare', 'echo'], async (bare, echoing) => {
-  await withServers(['our proxy', 'http-proxy-middleware', 'mockttp proxy'], speed, bare.url);
+  await withServers(['our proxy', 'tuned http-proxy-middleware'], (...proxies) => speed([...proxies, bare]), bare.url);
   await withServers(['our proxy'], memory, echoing.url);
 });

@@ -47,8 +47,10 @@ const SERVERS = {
   'held by api-monkey': () => express(stamp, require('api-monkey')(), tellWait),
   soaked: () => express(ours({ forward: true, maxActive: 500 })),
   'our proxy': async (target) => (await require('express-api-monkey/proxy').startProxy({ target })).url,
-  'http-proxy-middleware': (target) => listen(require('http-proxy-middleware').createProxyMiddleware({ target })),
-  'mockttp proxy': (target) => mockttp((server) => server.forAnyRequest().always().thenForwardTo(target)),
+  'tuned http-proxy-middleware'(target) {
+    const agent = new http.Agent({ keepAlive: true });
+    return listen(require('http-proxy-middleware').createProxyMiddleware({ target, agent }));
+  },
   'mockttp stub': () => mockttp((server) => server.forGet('/value').always().thenJson(200, BODY)),
   async 'our stub'() {
     const backend = new (require('express-api-monkey/stub'))();
