@@ -4,6 +4,7 @@ import { finished } from 'node:stream/promises';
 import { type Exchange, onClosed } from '../faults/exchange';
 import { outgoingValue } from '../forwarding/outgoing';
 import { badGateway, breakOff, copyHead } from '../gateway/answer';
+import { flushHead } from '../gateway/head';
 import type { HostTest } from '../support/hosts';
 import { isAboutConnection, pairsOf } from '../gateway/target';
 import { callDirectly } from './direct';
@@ -88,7 +89,7 @@ export async function passThrough(
     const ending = finished(answer);
     ending.catch(() => undefined);
     copyHead(answer, exchange, relinkAll(answer.rawHeaders, originSeenBy(request, intercept), server));
-    res.flushHeaders();
+    flushHead(res);
     await beforeBody();
     if (recorder) await relayAndRecord(answer, exchange, recorder);
     else answer.pipe(res);
