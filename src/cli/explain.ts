@@ -16,12 +16,12 @@ function parseTarget(words: string[]): Target | QueryTarget | undefined {
     return { store: method, command: url, target: extra[0] };
   }
   const path = pathOf(url);
-  if (!isMethod(method) || url === '' || !path.startsWith('/') || extra.length > 0) {
+  if (!isMethod(method) || url === '' || !path.startsWith('/') || extra.length > 1) {
     throw new Error(
       `${show(words.join(' '))} is not a method and a path, such as PUT /job/7, nor a query, such as sql UPDATE accounts`,
     );
   }
-  return { method: method.toUpperCase(), path, localPath: path };
+  return { method: method.toUpperCase(), path, localPath: path, operation: extra[0] };
 }
 
 function rulesIn(name: string, value: string): Rule[] {
@@ -36,7 +36,9 @@ function rulesIn(name: string, value: string): Rule[] {
 }
 
 function verdict(rule: Rule, earlier: Rule[], target: Target | QueryTarget): string {
-  const request = isQuery(target) ? describeQuery(target) : `${target.method} ${target.path}`;
+  const request = isQuery(target)
+    ? describeQuery(target)
+    : [target.method, target.path, target.operation].join(' ').trim();
   const fit = isQuery(target) ? 'its store, its command and its target all fit' : 'its method and its path both fit';
   const reason = routeMismatch(rule.route, target);
   if (reason) return `${request} does not match: ${reason}.`;

@@ -1,16 +1,19 @@
-import { isDirective, parseDirective } from '../rules/directive';
+import { parseDirectiveFor } from '../rules/directive';
 import { FIELD_HEADERS } from '../rules/headers';
-import type { Rule } from '../rules/types';
+import { messageOf } from '../support/text';
+import type { AppliedRule } from './announce';
 import { checkDelay } from './guard';
 import type { Refusal } from './refusal';
 
 const CARRIER = FIELD_HEADERS.conductor;
 
-/** The fault that a conductor has given a step, as a rule. It is held to the same limits as any other. */
-export function conductorRule(text: string, maxDelay: number): Omit<Rule, 'route'> | Refusal {
-  if (!isDirective(text)) {
-    return { status: 400, header: CARRIER, cause: 'this service cannot read the fault', example: 'none/503' };
+/** The fault that a conductor has given a request, or a query of this store. It is held to the limits of any rule. */
+export function conductorRule(text: string, maxDelay: number, store?: string): AppliedRule | Refusal {
+  try {
+    const rule = { carrier: CARRIER, text, id: text, directive: parseDirectiveFor(store, text) };
+    return checkDelay(rule, maxDelay) ?? rule;
+  } catch (error) {
+    const cause = `this service cannot read the fault: ${messageOf(error)}`;
+    return { status: 400, header: CARRIER, cause, example: 'none/503' };
   }
-  const rule = { carrier: CARRIER, text, id: text, directive: parseDirective(text) };
-  return checkDelay(rule, maxDelay) ?? rule;
 }

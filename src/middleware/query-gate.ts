@@ -45,7 +45,8 @@ export class ConductedQueries implements QueryGate {
   private async takeTurn<Result>(operation: Operation<Result>): Promise<Result> {
     const { participation } = this;
     const { fault, wantsAnswer, signal, end } = await participation.turnOf(operation.query);
-    const given = fault === undefined ? undefined : conductorRule(fault, this.maxDelay);
+    const given =
+      fault === undefined ? undefined : conductorRule(fault, this.maxDelay, operation.query.store.toLowerCase());
     const [rule, refusal] = given && 'cause' in given ? [undefined, given.cause] : [given, undefined];
     const watched: Operation<Result> = {
       query: operation.query,

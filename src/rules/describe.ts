@@ -18,7 +18,12 @@ function describeQueryRoute({ store, command, glob }: QueryRoute): string {
 
 export function describeRoute(route: Route | QueryRoute): string {
   if (isQuery(route)) return describeQueryRoute(route);
-  return `${route.method === undefined ? 'any method' : `the method is ${route.method}`}, and ${route.describePaths()}`;
+  const parts = [
+    route.method === undefined ? 'any method' : `the method is ${route.method}`,
+    route.describePaths(),
+    route.operation !== undefined && `its GraphQL or JSON-RPC operation is ${route.operation}`,
+  ];
+  return parts.filter(Boolean).join(', and ');
 }
 
 function describeDelay({ minDelay, maxDelay }: Directive): string | false {

@@ -4,7 +4,7 @@ import { show } from '../support/text';
 import { parseDirectiveFor } from './directive';
 import { parseArgument, RuleError } from './errors';
 import { parseRoute } from './route';
-import { namesQuery, parseRuleQuery, splitQueryRule } from './rule-route';
+import { namesQuery, parseRuleQuery, splitOperation, splitQueryRule } from './rule-route';
 import type { Rule } from './types';
 
 const MAX_RULES = 100;
@@ -67,12 +67,17 @@ export function splitRule(text: string): [route: string, directive: string] {
   if (route === undefined || directive === undefined) {
     throw new RuleError(`${show(text.trim())} is not a method, a path and a directive`, 'PUT /job/:id 750/none');
   }
-  return [route, directive];
+  const named = splitOperation(directive);
+  return named ? [`${route} ${named[0]}`, named[1]] : [route, directive];
 }
 
 /** A comma ends a rule, unless it stands in the rule's path, as in `GET /tiles/1,2 none/503`. */
 function splitRuleList(value: string): string[] {
   return value.match(/[^\s,]+\s+(?:\/|\{\/|\*\w*\/)\S*[^,]*|[^\s,][^,]*/g) ?? [];
+}
+
+export function parseRule(carrier: string, text: string): Rule {
+  return createRule(carrier, 0, ...splitRule(text));
 }
 
 export function parseRuleList(carrier: string, value: string): Rule[] {

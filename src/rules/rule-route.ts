@@ -4,7 +4,7 @@ import { RuleError } from './errors';
 import { FAULT_WORDS } from './fault-names';
 import { checkSpelling, COMMON_METHODS } from './misspelling';
 import { isStoreName, parseQueryRoute, queryMismatch, type QueryRoute, type QueryTarget } from './query-route';
-import { checkLength, isMethod, mismatch } from './route';
+import { checkLength, isMethod, isOperationName, mismatch } from './route';
 import type { Route, Target } from './types';
 
 const AMOUNT = '[\\d.]+ ?(m?s)?';
@@ -34,6 +34,13 @@ export function splitQueryRule(text: string): [route: string, directive: string]
     throw new RuleError(cause, 'sql COMMIT none/reset');
   }
   return [words.slice(0, length).join(' '), directive + text.slice(head.length).trimEnd()];
+}
+
+/** Cuts off the name of an operation, if what follows a rule's path starts with one. */
+export function splitOperation(text: string): [operation: string, directive: string] | undefined {
+  const [, operation = '', directive = ''] = /^(\S+)\s+([^\s;/].*)$/s.exec(text) ?? [];
+  const isDirectiveWord = /^(none|false|true)\b/i.test(operation) || FAULT_WORDS.some((word) => word === operation);
+  return isOperationName(operation) && !isDirectiveWord ? [operation, directive] : undefined;
 }
 
 /** Stricter than a step's, which fails its scenario if it never comes. A rule that never fires says nothing. */

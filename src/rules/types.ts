@@ -8,11 +8,15 @@ export interface Target {
   path: string;
   /** The part of the path below the middleware's mount point. */
   localPath: string;
+  /** The names of its GraphQL or JSON-RPC operation, with spaces between. Known only if the body was looked at. */
+  operation?: string;
 }
 
 export interface Route {
   /** Upper case. `undefined` matches every method. */
   method: string | undefined;
+  /** The name of a GraphQL or JSON-RPC operation. `undefined` matches any request. */
+  operation?: string;
   matchesPath(path: string): boolean;
   /** The paths that match, in words. */
   describePaths(): string;

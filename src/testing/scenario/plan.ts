@@ -1,6 +1,7 @@
 // Reads the `order` and `faults` of a scenario.
-import { parseDirective } from '../../rules/directive';
+import { parseDirectiveFor } from '../../rules/directive';
 import { parseArgument } from '../../rules/errors';
+import { DRIVER_STORES, parseQueryRoute } from '../../rules/query-route';
 import { show } from '../../support/text';
 import { parseStep, type StepPattern } from '../steps/pattern';
 import type { PlannedFault } from './binder';
@@ -19,9 +20,11 @@ function parseFaults(faults: Readonly<Record<string, string>>, actors: string[])
   return Object.entries(faults).map(([step, text]) => {
     const where = `scenario: faults[${show(step)}]`;
     const pattern = parseStep(where, step, actors);
-    if (pattern.kinds.includes('checkpoint') && !(pattern.kinds.includes('query') && pattern.what.includes(' ')))
-      throw new TypeError(`${where}: a fault needs a request, and this names a checkpoint`);
-    return { pattern, directive: parseArgument(where, () => parseDirective(text)) };
+    const store = pattern.kinds.includes('query') ? parseQueryRoute(pattern.what).store : undefined;
+    const isQuery = store !== undefined && (pattern.what.includes(' ') || DRIVER_STORES.includes(store));
+    if (pattern.kinds.includes('checkpoint') && !isQuery)
+      throw new TypeError(`${where}: a fault needs a request or a query, and this names a checkpoint`);
+    return { pattern, directive: parseArgument(where, () => parseDirectiveFor(store, text)) };
   });
 }
 
