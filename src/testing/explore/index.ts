@@ -72,7 +72,7 @@ async function conclude(settings: ExploreSettings, { findings, log }: Explorer, 
     () => path,
     (error) => void warn(messageOf(error)),
   );
-  throw rejection(failureMessage(report, first, actors, saved), report, { cause: first.error });
+  throw rejection(failureMessage(report, findings, actors, saved), report, { cause: first.error });
 }
 
 async function withExplorer(options: object, work: (explorer: Explorer) => Promise<Report>): Promise<Report> {

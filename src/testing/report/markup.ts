@@ -17,3 +17,9 @@ function render(part: Part): string {
 export function markup(sources: TemplateStringsArray, ...parts: Part[]): Markup {
   return new Markup(sources.map((source, index) => source + render(parts[index])).join(''));
 }
+
+export function table(name: string, heads: string[], rows: Part[][]): Markup {
+  const body = rows.map((row) => markup`<tr>${row.map((cell) => markup`<td>${cell}</td>`)}</tr>\n`);
+  return markup`<table class="${name}"><thead><tr>${heads.map((head) => markup`<th>${head}</th>`)}</tr></thead>
+<tbody>${body}</tbody></table>`;
+}
