@@ -45,6 +45,10 @@ export interface Arrival {
   host?: string;
   /** The query and the body's length. They tell parallel calls to one path apart, and are never shown. */
   detail?: string;
+  /** The names of its GraphQL or JSON-RPC operation, with spaces between. */
+  operation?: string;
+  /** The values in its query and body, as `name=value` with spaces between. */
+  fields?: string;
   /** The port that the request came from. */
   clientPort?: string;
   /** What the service can see of the request: what it waits for, or that and its queries. Not so a proxy. */

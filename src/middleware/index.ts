@@ -6,8 +6,9 @@ import { pickMonkeyHeaders } from '../rules/headers';
 import type { MonkeyHeaders, Rule } from '../rules/types';
 import { isRecord } from '../support/checks';
 import { warn } from '../support/log';
-import { admit } from './guard';
-import { inject } from './inject';
+import { type Content, readContent } from './content';
+import { type Admission, admit } from './guard';
+import { inject, type Injection } from './inject';
 import { noteMount, withDefaults } from './mounts';
 import { isProduction, type MonkeyOptions, resolveOptions, type Settings } from './options';
 import { nameChain, Picker } from './pick';
@@ -74,12 +75,20 @@ export function createMiddleware(settings: Settings): Middleware {
     const target = targetOf(req);
     const overLimit = aimAtQueries({ exchange, visit, target }, admitted, mount);
     if (overLimit) return refuse(exchange, overLimit);
+    const proceed = (content?: Content): void => {
+      if (content?.operation) target.operation = content.operation;
+      dispatch({ exchange, visit, target, handler }, admitted, content?.fields);
+    };
+    if ((invitation && !visit.joined) || picker.needsOperation(target, rules)) readContent(exchange, proceed);
+    else proceed();
+  }
+
+  function dispatch(request: Omit<Injection, 'rule'>, { rules, invitation }: Admission, fields?: string): void {
+    const { visit, target, handler } = request;
     const pick = (): Rule | undefined => (visit.struck ? undefined : picker.pick(visit, target, rules));
-    if (invitation && !visit.joined) {
-      return takePart({ exchange, visit, target, handler, pick, invitation }, settings, slots);
-    }
+    if (invitation && !visit.joined) return takePart({ ...request, pick, invitation, fields }, settings, slots);
     const rule = pick();
-    if (rule) inject({ exchange, visit, target, rule, handler }, settings, slots);
+    if (rule) inject({ ...request, rule }, settings, slots);
     else handler();
   }
 

@@ -4,6 +4,7 @@ import { needsCounting } from '../rules/directive';
 import { heldBack, otherService } from '../rules/gate';
 import { readField, writeField } from '../rules/headers';
 import { describeQuery, type QueryTarget } from '../rules/query-route';
+import { mismatch, OTHER_OPERATION } from '../rules/route';
 import { isQuery, routeMismatch } from '../rules/rule-route';
 import type { MonkeyHeaders, Rule, Target } from '../rules/types';
 import { Counts } from './counts';
@@ -41,6 +42,13 @@ export class Picker {
       if (!reason) return rule;
     }
     return undefined;
+  }
+
+  /** Whether a rule's match depends on the request's body, which is otherwise not looked at. */
+  needsOperation(target: Target, carried: Rule[]): boolean {
+    const depends = ({ route }: Rule): boolean =>
+      !isQuery(route) && route.operation !== undefined && mismatch(route, target) === OTHER_OPERATION;
+    return carried.some(depends) || this.settings.standing.some(depends);
   }
 
   private holdBack(candidate: Candidate, { id, directive }: Rule): string | undefined {

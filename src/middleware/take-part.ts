@@ -24,6 +24,8 @@ const CARRIER = FIELD_HEADERS.conductor;
 
 export interface Participant extends Omit<Injection, 'rule'> {
   invitation: Invitation;
+  /** What tells it from parallel calls to the same path. */
+  fields: string | undefined;
   /** The request's own rule, for when the conductor has no fault for it. */
   pick: () => Rule | undefined;
 }
@@ -61,7 +63,7 @@ function join({ exchange, visit }: Participant, link: Link, place: Place, { isRe
 }
 
 export function takePart(participant: Participant, settings: Settings, slots: Slots): void {
-  const { exchange, visit, target, invitation, pick } = participant;
+  const { exchange, visit, target, invitation, fields, pick } = participant;
   const { req, res } = exchange;
   if (!slots.take(exchange)) return refuse(exchange, slots.refusal(CARRIER));
   visit.joined = true;
@@ -115,6 +117,6 @@ export function takePart(participant: Participant, settings: Settings, slots: Sl
     host: req.headers.host ?? req.headers[':authority']?.toString(),
     clientPort: req.socket.remotePort?.toString(),
   };
-  const reporter = link.arrive({ ...place, ...origin, detail, sees, run: invitation.run }, { onTurn, onDrop });
+  const reporter = link.arrive({ ...place, ...origin, detail, fields, sees, run: invitation.run }, { onTurn, onDrop });
   onClosed(req, res, () => !res.headersSent && exchange.clientLeft && reporter.left());
 }

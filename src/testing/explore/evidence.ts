@@ -79,6 +79,13 @@ export class EvidenceLog {
       const words = `"${describeAction(action, service)}" talked to ${talk.address}, and that is no step, so it was not ordered`;
       this.addBlindSpot(`${service} ${talk.address}`, `${words}. ${remedyFor(talk)}`);
     }
+    for (const step of walk.offers.confused) {
+      this.addBlindSpot(
+        walk.offers.shapeOf(step),
+        `parallel calls to "${wordsFor(walk, step)}" differ only in values that are new in each run, so they were told ` +
+          'apart by their arrival. If those are ids, have setup return them in the state',
+      );
+    }
     for (const timer of walk.leftBehind) {
       this.addBlindSpot(
         timer.replace(/^\d+/, ''),

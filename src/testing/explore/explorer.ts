@@ -13,9 +13,10 @@ import { callerOf, describeStep, type Step } from '../steps/step';
 import { sharesData } from './conflict';
 import { EvidenceLog } from './evidence';
 import { Experience } from './experience';
+import { valuesOf } from './identity';
 import { Difference, Judge } from './judge';
 import { Lessons } from './lessons';
-import { recipesOf } from './recipe';
+import { namesFields, recipesOf } from './recipe';
 import { findingOf, Replays } from './replays';
 import { type Path, Search, sharesService, type Space } from './search';
 import type { Conflict } from './tree';
@@ -157,7 +158,7 @@ export class Explorer {
     const failure = await hearing.verdict(execution, { isSerial: path.isSerial, hadFault: walk.faults.size > 0 });
     if (failure) await this.report(failure, walk, execution);
     if (this.searchRuns === 1)
-      this.constants = new Set(execution.run.steps.flatMap((step) => walk.offers.identityOf(step).segments));
+      this.constants = new Set(execution.run.steps.flatMap((step) => valuesOf(walk.offers.identityOf(step))));
     const isStopping = this.findings.length > 0 && !this.settings.all;
     const isReduced = this.space.isReduced;
     if (isReduced && this.searchRuns > 1 && lessons.opaque.size > opaqueBefore && !isStopping) this.startAgain();
@@ -213,6 +214,7 @@ export class Explorer {
     const isDoubtful = ({ action, abandoned }: Step): boolean => action.kind === 'query' || abandoned !== undefined;
     const needsProof =
       failure instanceof Difference ||
+      recipes.some(namesFields) ||
       walk.notes.hasPaused ||
       run.steps.some((step) => isDoubtful(step) || walk.polls.isPoll(step));
     const recipe = needsProof ? await this.replays.firstToFail(recipes, failure) : recipes.at(-1);

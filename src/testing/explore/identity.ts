@@ -1,6 +1,7 @@
 // Recognises a step in a later run, though its path has new ids and parallel calls arrive in any order.
 import type { StepIdentity } from '../steps/kind';
 import { describeAction, kindOf } from '../steps/kinds';
+import { fieldLikeness, fieldWords, knowFields } from '../steps/request-fields';
 import { routeSegment, varies } from '../steps/segments';
 import type { Step } from '../steps/step';
 
@@ -9,7 +10,14 @@ export function identify({ action, service }: Step, state: Map<string, string>):
   const labels = signature.segments.map((segment) =>
     [...state].filter(([, value]) => value === segment).map(([label]) => label),
   );
-  return { ...signature, verb: `${action.kind} ${signature.verb}`, labels, text: describeAction(action, service) };
+  const fields = knowFields(kindOf(action).fields?.(action) ?? new Map<string, string>(), state);
+  const text = describeAction(action, service);
+  return { ...signature, verb: `${action.kind} ${signature.verb}`, labels, fields, text };
+}
+
+/** What of a step may be a fresh id. It is none if a later run has it again. */
+export function valuesOf({ segments, fields }: StepIdentity): string[] {
+  return [...segments, ...fieldWords(fields)];
 }
 
 /** A step with its ids left out. */
@@ -28,12 +36,13 @@ export function likeness(known: StepIdentity, seen: StepIdentity): number | unde
     else if (segment === known.segments[index]) score += 4;
     else if (!isFree && !(varies(known, index) && varies(seen, index))) return undefined;
   }
-  return score;
+  return score + fieldLikeness(known.fields, seen.fields);
 }
 
-/** Puts calls that differ only by a counter in the counter's order, which stays the same from run to run. */
-export function numbersOf({ segments }: StepIdentity): string {
-  return segments.map((segment) => (/^\d+$/.test(segment) ? segment.padStart(20, '0') : '')).join('/');
+/** Puts calls that differ only by a counter, or in their fields, in an order that stays the same from run to run. */
+export function numbersOf({ segments, fields }: StepIdentity): string {
+  const numbers = segments.map((segment) => (/^\d+$/.test(segment) ? segment.padStart(20, '0') : ''));
+  return `${numbers.join('/')} ${fields.sortKey}`;
 }
 
 /** Pairs each item of `seen` with one of `known`, the best fits first. `undefined` if that cannot be done. */

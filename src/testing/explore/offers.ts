@@ -1,4 +1,5 @@
 // The offers of one run: each held step as the search knows it, from an earlier run or as a new one.
+import { isDeepStrictEqual } from 'node:util';
 import type { StepIdentity } from '../steps/kind';
 import { describeStep, type Step } from '../steps/step';
 import { footprintOf } from './conflict';
@@ -11,6 +12,8 @@ function list(names: string[]): string {
 }
 
 export class Offers {
+  /** Parallel requests that differ, but in nothing that an earlier run had too. */
+  readonly confused: Step[] = [];
   private readonly identities = new Map<Step, { identity: StepIdentity; shape: string }>();
   private readonly offers = new Map<Step, Offer<StepIdentity>>();
   private readonly places = new Map<Step, number>();
@@ -49,7 +52,10 @@ export class Offers {
       `${String(this.actors.indexOf(step.actor.name)).padStart(4)} ${this.shapeOf(step)} ${numbersOf(this.identityOf(step))}`;
     const sorted = arrivals.toSorted((a, b) => Number(sortKey(a) > sortKey(b)) - Number(sortKey(a) < sortKey(b)));
     const pairs = expected && pairUp(expected, sorted, (offer, step) => this.fit(offer, step));
-    for (const step of sorted) {
+    for (const [index, step] of sorted.entries()) {
+      const twin = sorted[index - 1];
+      if (pairs && twin && sortKey(twin) === sortKey(step) && this.areConfused(twin, step, expected))
+        this.confused.push(step);
       this.places.set(step, this.places.size);
       const fresh = this.newOffer(step, since);
       // Keys have new ids in each run, and footprints are compared only with those of the same run.
@@ -65,6 +71,11 @@ export class Offers {
     for (const [{ action }, { mark }] of this.offers) {
       if (action.kind === 'request') action.route = mark.route ??= action.route;
     }
+  }
+
+  private areConfused(a: Step, b: Step, expected: Offer<StepIdentity>[]): boolean {
+    const differ = !isDeepStrictEqual(this.identityOf(a).fields.values, this.identityOf(b).fields.values);
+    return differ && expected.every((offer) => this.fit(offer, a) === this.fit(offer, b));
   }
 
   private known(step: Step): { identity: StepIdentity; shape: string } {

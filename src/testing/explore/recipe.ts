@@ -1,5 +1,5 @@
 // Writes a run as the `order` and `faults` with which `scenario` replays it, in the fewest words that are exact.
-import { kindOf } from '../steps/kinds';
+import { type Action, kindOf } from '../steps/kinds';
 import { compileStep } from '../steps/pattern';
 import type { Step } from '../steps/step';
 import type { Conflict } from './tree';
@@ -17,14 +17,16 @@ function wereHeldTogether(a: Step, b: Step): boolean {
 }
 
 function recipeOf(walk: Walk, listed: Step[], arrivals: Step[], constants: Set<string>): Recipe {
-  function word(step: Step, isExact: boolean, service?: string): Wording {
-    const what = kindOf(step.action).word(step.action, walk.offers.identityOf(step), { constants, isExact });
+  function word(step: Step, isExact: boolean, service?: string, rivals?: Action[]): Wording {
+    const what = kindOf(step.action).word(step.action, walk.offers.identityOf(step), { constants, isExact, rivals });
     const pattern = { actor: step.actor.name, what, service };
     const matches = arrivals.filter(compileStep(pattern, walk.offers.labels));
     const canName = service === undefined && step.service !== undefined && !/\s[@#(]/.test(step.service);
-    if (canName && matches.some((other) => other.service !== step.service)) return word(step, isExact, step.service);
+    if (canName && matches.some((other) => other.service !== step.service))
+      return word(step, isExact, step.service, rivals);
     // Parallel calls arrive in any order, so a number would not tell them apart.
-    if (!isExact && matches.some((other) => wereHeldTogether(step, other))) return word(step, true, service);
+    const parallel = matches.filter((other) => wereHeldTogether(step, other)).map(({ action }) => action);
+    if (parallel.length > 0 && !rivals) return word(step, true, service, isExact ? parallel : undefined);
     return { text: `${step.actor.name}: ${what}${service === undefined ? '' : ` @${service}`}`, matches };
   }
 
@@ -40,6 +42,11 @@ function recipeOf(walk: Walk, listed: Step[], arrivals: Step[], constants: Set<s
     if (fault !== undefined) faults[numbered] = fault;
   }
   return { order, faults };
+}
+
+/** A value that looked lasting may have been a fresh one, and only a replay can show that. */
+export function namesFields({ order }: Recipe): boolean {
+  return order.some((step) => step.includes('='));
 }
 
 /** The shortest first: without the queries that commute with all that the other actors did, and then with every step. */

@@ -1,4 +1,6 @@
 // What every kind of step has to say about itself: its wording, its matching and its identity.
+import type { Fields } from '../../rules/fields';
+import type { KnownFields } from './request-fields';
 import type { TraceStep } from './trace-step';
 
 /** What a step is known by in a later run. */
@@ -21,13 +23,17 @@ export interface StepIdentity extends Signature {
   labels: string[][];
   /** The framework's route, once a run has shown it. */
   route?: string;
+  /** The values in a request's query and body. */
+  fields: KnownFields;
 }
 
-export interface WordingOptions {
-  /** The segments of an earlier run: one that comes again is no fresh id. */
+export interface WordingOptions<Action = unknown> {
+  /** The segments and fields of an earlier run: one that comes again is no fresh id. */
   constants: Set<string>;
   /** Parallel steps have to be told apart, so no more is left open than must be. */
   isExact: boolean;
+  /** The parallel steps that even exact words would match. */
+  rivals?: Action[];
 }
 
 export interface Matcher<Action> {
@@ -42,8 +48,9 @@ export interface StepKind<Action> {
   describe(action: Action): string;
   traceFields(action: Action): Partial<TraceStep>;
   signature(action: Action): Signature;
+  fields?(action: Action): Fields;
   /** A test for the actions that these words name. None if the words cannot name one of this kind. */
   compile(words: string, labels: Map<string, string>): Matcher<Action> | undefined;
   /** The words that name this action in a later run too. */
-  word(action: Action, identity: StepIdentity, options: WordingOptions): string;
+  word(action: Action, identity: StepIdentity, options: WordingOptions<Action>): string;
 }

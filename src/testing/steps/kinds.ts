@@ -15,16 +15,19 @@ export function kindOf({ kind }: Action): StepKind<Action> {
   return KINDS[kind];
 }
 
-export function actionOf({ checkpoint: name, query: sent, method, path, localPath, host, detail }: Arrival): Action {
+export function actionOf(arrival: Arrival): Action {
+  const { checkpoint: name, query: sent, method, path, localPath, host, detail, operation, fields } = arrival;
   if (name !== undefined) return { kind: 'checkpoint', name };
-  return sent ? { ...sent, kind: 'query' } : { kind: 'request', method, path, localPath, host, detail };
+  return sent
+    ? { ...sent, kind: 'query' }
+    : { kind: 'request', method, path, localPath, host, detail, operation, fields };
 }
 
 export function tracedAction(step: Partial<TraceStep>): Action {
   const { checkpoint: name, store, command = '', target, statement, source, method = '', path = '', route } = step;
   if (name !== undefined) return { kind: 'checkpoint', name };
   if (store !== undefined) return { kind: 'query', store, command, target, statement, source };
-  return { kind: 'request', method, path, localPath: path, route };
+  return { kind: 'request', method, path, localPath: path, route, operation: step.operation };
 }
 
 /** For each kind that the words can name, a test of its actions. Throws a RuleError for a malformed route. */

@@ -1,7 +1,9 @@
-// A step that is an HTTP request: `A: PUT /job/:id`.
+// A step that is an HTTP request: `A: PUT /job/:id`, `A: GET /stock?sku=red`, `A: POST /graphql addItem variables.n=1`.
+import { decodeFields } from '../../rules/fields';
 import { isMethod, mismatch, parseRoute } from '../../rules/route';
 import type { Target } from '../../rules/types';
 import type { StepIdentity, StepKind, WordingOptions } from './kind';
+import { compileFields, tellingFields } from './request-fields';
 import { mayBeId, routeSegment } from './segments';
 import { escapePattern } from './state-labels';
 
@@ -13,6 +15,8 @@ export interface RequestAction extends Target {
   host?: string;
   /** It tells parallel calls to one path apart, and is never shown. */
   detail?: string;
+  /** The values in its query and body, as its service sent them. */
+  fields?: string;
   /** The framework's route that handled it. It is known once the request is over. */
   route?: string;
 }
@@ -46,22 +50,52 @@ function fillLabels(words: string, labels: Map<string, string>): string {
   });
 }
 
+/** An operation may go by several names. The first is the one that is shown. */
+function nameOf({ operation }: RequestAction): string | undefined {
+  return operation?.split(' ', 1)[0];
+}
+
+function join(...words: (string | undefined)[]): string {
+  return words.filter(Boolean).join(' ');
+}
+
+function word(action: RequestAction, identity: StepIdentity, options: WordingOptions<RequestAction>): string {
+  const { method, route } = action;
+  const rivals = (options.rivals ?? []).map((rival) => decodeFields(rival.fields));
+  const fields = tellingFields(identity.fields, rivals, options.constants);
+  const query = fields.filter((field) => field.startsWith('?')).map((field) => field.slice(1));
+  const url = pathPattern({ ...identity, route }, options) + (query.length > 0 ? `?${query.join('&')}` : '');
+  return join(method, url, nameOf(action), ...fields.filter((field) => !field.startsWith('?')));
+}
+
 export const request: StepKind<RequestAction> = {
   hasEnd: true,
   hasHandler: true,
-  describe: ({ method, route, path }) => `${method} ${route ?? path}`,
-  traceFields: ({ method, path, route }) => ({ method, path, route }),
-  signature: ({ method, path, host, detail }) => ({
-    verb: method,
-    segments: path.split('/'),
-    looseFrom: Infinity,
-    hints: [host, detail],
+  describe: (action) => join(action.method, action.route ?? action.path, nameOf(action)),
+  traceFields: (action) => ({
+    method: action.method,
+    path: action.path,
+    route: action.route,
+    operation: nameOf(action),
   }),
+  signature: (action) => ({
+    verb: join(action.method, nameOf(action)),
+    segments: action.path.split('/'),
+    looseFrom: Infinity,
+    hints: [action.host, action.detail],
+  }),
+  fields: ({ fields }) => decodeFields(fields),
   compile(words, labels) {
-    const [first = '', second = ''] = words.split(' ');
+    const [first = '', second = '', ...rest] = words.split(' ');
     if (!/^\{?[/*]/.test(second) || (second === '*' && first !== '*' && !isMethod(first))) return undefined;
-    const route = parseRoute(fillLabels(words, labels));
-    return { matches: (action) => !mismatch(route, action) };
+    const [, path = second, query] = /^(.*?)(?<!\\)\?(.*=.*)$/.exec(second) ?? [];
+    const operation = rest[0]?.includes('=') ? undefined : rest.shift();
+    const route = parseRoute(join(first, fillLabels(path, labels), operation));
+    const fields = [...(query?.split('&') ?? []).map((field) => `?${field}`), ...rest];
+    const hasFields = compileFields(fields, labels);
+    return {
+      matches: (action) => !mismatch(route, action) && (fields.length === 0 || hasFields(decodeFields(action.fields))),
+    };
   },
-  word: ({ method, route }, identity, options) => `${method} ${pathPattern({ ...identity, route }, options)}`,
+  word,
 };

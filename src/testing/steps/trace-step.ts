@@ -8,6 +8,8 @@ export interface TraceStep {
   path?: string;
   /** The framework's route that handled it. */
   route?: string;
+  /** The name of its GraphQL or JSON-RPC operation. */
+  operation?: string;
   checkpoint?: string;
   /** Of a query: `sql`, `redis`, `mongo`, or the name given to `withSteps`. */
   store?: string;
