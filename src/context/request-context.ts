@@ -1,6 +1,5 @@
 // The async context of a request that carries monkey headers. Other requests get none, and pay for none.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { EventEmitter } from 'node:events';
 import type { MonkeyHeaders } from '../rules/types';
 import type { HostTest } from '../support/hosts';
 import { processWide } from '../support/process-wide';
@@ -42,12 +41,6 @@ export function driverGate(): QueryGate | undefined {
 
 export function runInContext<T>(context: RequestContext | undefined, action: () => T): T {
   return storage().run(context, action);
-}
-
-/** Events come from a socket, which many requests share. This makes their listeners run in the request's context. */
-export function bindEvents(emitter: EventEmitter, context: RequestContext | undefined): void {
-  const emit = emitter.emit.bind(emitter);
-  emitter.emit = (event: string | symbol, ...args: unknown[]) => storage().run(context, emit, event, ...args);
 }
 
 /** The current request's `req.monkeyHeaders`, from anywhere in its async context. `{}` if it has none. */

@@ -2,7 +2,8 @@
 // sees calls with any agent or none. The one on Node's agent sees calls through a function that was saved earlier.
 import http, { type ClientRequest, type IncomingMessage, type RequestOptions } from 'node:http';
 import https from 'node:https';
-import { bindEvents, currentContext, type RequestContext } from '../context/request-context';
+import { bindEvents } from '../context/bind-events';
+import { currentContext, type RequestContext } from '../context/request-context';
 import { processWide } from '../support/process-wide';
 import { destination, readCall } from './http-call';
 import { currentForwarding, type Forwarding, outgoingValue, pairsOf, withOurHeaders } from './outgoing';

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { bindEvents, type RequestContext, runInContext } from '../context/request-context';
+import { bindEvents, isSlowToExtend } from '../context/bind-events';
+import { type RequestContext, runInContext } from '../context/request-context';
 import { updateOpenTelemetry } from '../forwarding/opentelemetry';
 import { processWide } from '../support/process-wide';
 import { pathOf } from '../rules/route';
@@ -19,20 +20,23 @@ export interface Visit extends RequestContext, Candidate {
   queryFaults: QueryFaults | undefined;
 }
 
+const VISIT = Symbol.for('express-api-monkey.visit');
+
+type Visited = IncomingMessage & { [VISIT]?: Visit };
 type Visits = WeakMap<IncomingMessage, Visit>;
 
 let found: Visits | undefined;
 
-// Not a property of the request: Express changes its prototype, after which each new property costs V8 microseconds.
+// A property of the request is the cheapest place for its visit, except on Express's objects. Theirs are kept here.
 function visits(): Visits {
   return (found ??= processWide<Visits>('visits', () => new WeakMap()));
 }
 
-export function visitOf(req: IncomingMessage): Visit | undefined {
-  return visits().get(req);
+export function visitOf(req: Visited): Visit | undefined {
+  return Object.hasOwn(req, VISIT) ? req[VISIT] : visits().get(req);
 }
 
-export function startVisit(req: IncomingMessage, headers: MonkeyHeaders): Visit {
+export function startVisit(req: Visited, headers: MonkeyHeaders): Visit {
   const visit: Visit = {
     headers,
     forward: undefined,
@@ -46,7 +50,8 @@ export function startVisit(req: IncomingMessage, headers: MonkeyHeaders): Visit 
     tried: undefined,
     queryFaults: undefined,
   };
-  visits().set(req, visit);
+  if (isSlowToExtend(req)) visits().set(req, visit);
+  else req[VISIT] = visit;
   return visit;
 }
 
