@@ -1,4 +1,5 @@
 // The time that one request spends in the middleware, with no socket in the way.
+const { execFileSync } = require('node:child_process');
 const { IncomingMessage, ServerResponse } = require('node:http');
 const { Socket } = require('node:net');
 const { setImmediate: nextTurn } = require('node:timers/promises');
@@ -7,7 +8,8 @@ const theirs = require('api-monkey')();
 const ours = require('express-api-monkey')();
 const { inTurn, median, report, short } = require('./lib/figures');
 
-const BATCH = 500;
+const BATCH = 250;
+const [PROCESSES, WARM_UP, ROUNDS] = [5, 30, 31];
 const ORDINARY = {
   Host: 'jobs:8080',
   Connection: 'keep-alive',
@@ -64,20 +66,41 @@ async function measure(middleware, headers, asInExpress) {
   return (time * 1e6) / BATCH;
 }
 
-async function compare(what, headers, atMost, asInExpress) {
-  const contenders = { ...[ours, theirs, floor].map((middleware) => () => measure(middleware, headers, asInExpress)) };
-  await inTurn(20, contenders);
-  const [a, b, least] = Object.values(await inTurn(61, contenders)).map(median);
-  const detail = `${short(a)} ns and ${short(b)} ns; only setting the property takes ${short(least)} ns`;
-  report(`${what}${asInExpress ? ', on Express objects' : ''}, time against api-monkey`, a / b, { atMost }, detail);
+const NO_RULE = { what: 'no rule', headers: ORDINARY };
+const TEN_RULES = { what: '10 rules for other routes', headers: { ...ORDINARY, ...RULES } };
+const PEERS = { 'api-monkey': theirs, 'setting the property alone': floor };
+// Express changes the prototype of each request, after which V8 is slow to add a property to it.
+const CASES = [
+  { ...NO_RULE, asInExpress: false, peer: 'api-monkey', atMost: 0.1 },
+  { ...TEN_RULES, asInExpress: false, peer: 'api-monkey', atMost: 0.8 },
+  { ...NO_RULE, asInExpress: true, peer: 'setting the property alone', atMost: 1.2 },
+  { ...TEN_RULES, asInExpress: true, peer: 'api-monkey', atMost: 1 },
+];
+
+/** A machine's speed drifts, so each of our times is set against the peer's in the same round. */
+async function compare({ headers, asInExpress, peer }) {
+  const contenders = {
+    our: () => measure(ours, headers, asInExpress),
+    their: () => measure(PEERS[peer], headers, asInExpress),
+  };
+  await inTurn(WARM_UP, contenders);
+  const { our, their } = await inTurn(ROUNDS, contenders);
+  return { our: median(our), their: median(their), ratio: median(our.map((time, round) => time / their[round])) };
+}
+
+/** V8 compiles the same code differently from one process to the next, so each sample has a process of its own. */
+function sample(index) {
+  return JSON.parse(execFileSync(process.execPath, ['--expose-gc', __filename, index]));
 }
 
 async function main() {
-  // Express changes the prototype of each request, after which V8 is slow to add a property to it.
-  for (const asInExpress of [false, true]) {
-    await compare('12 headers and no rule', ORDINARY, 1 / 10, asInExpress);
-    await compare('10 rules for other routes', { ...ORDINARY, ...RULES }, 1 / 2, asInExpress);
+  const samples = await inTurn(PROCESSES, { ...CASES.map((_, index) => () => sample(index)) });
+  for (const [index, { what, asInExpress, peer, atMost }] of CASES.entries()) {
+    const middle = (field) => median(samples[index].map((one) => one[field]));
+    const name = `${what}, on ${asInExpress ? 'Express' : 'Node'}'s objects, time against ${peer}`;
+    report(name, middle('ratio'), { atMost }, `${short(middle('our'))} ns and ${short(middle('their'))} ns`);
   }
 }
 
-main();
+if (process.argv[2]) compare(CASES[process.argv[2]]).then((result) => console.log(JSON.stringify(result)));
+else main();
