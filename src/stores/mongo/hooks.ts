@@ -1,6 +1,8 @@
 // The hooks are on the driver's public classes, which change little between versions and name the user's method.
+import { promisify } from 'node:util';
 import { driverGate, runInContext } from '../../context/request-context';
 import { busyWith } from '../aside';
+import { callBack } from '../callback';
 import { ownerOf, wrap } from '../wrap';
 import { perform } from './perform';
 import type { Access, MongoCall } from './query';
@@ -39,6 +41,8 @@ interface Cursor {
 interface Bulk {
   s: { collection: Holder; options?: { session?: Session } };
 }
+
+type Callback = (error: unknown, value?: unknown) => void;
 
 type Read<This> = (self: This, args: unknown[]) => [Place, Omit<MongoCall, 'method'>] | undefined;
 
@@ -113,7 +117,7 @@ const readEnd: Read<Session> = (session) =>
 
 export function hookClasses(prototypes: Prototypes, errors: Errors): void {
   function hook<This>(prototype: object, name: string, read: Read<This>, method = name): void {
-    wrap<This, Promise<unknown>>(
+    wrap<This>(
       prototype as This & object,
       name,
       (original) =>
@@ -121,13 +125,21 @@ export function hookClasses(prototypes: Prototypes, errors: Errors): void {
           const gate = driverGate();
           const found = gate && read(this, args);
           if (!gate || !found) return original.apply(this, args);
-          const result = perform(gate, errors, found[0], { ...found[1], method }, () => original.apply(this, args));
+          const step = (send: () => Promise<unknown>): Promise<unknown> =>
+            perform(gate, errors, found[0], { ...found[1], method }, send);
+          // The cursors of the first releases of version 6 call back.
+          if (name.startsWith('_') && typeof args[1] === 'function') {
+            return callBack(
+              step(() => promisify(original.bind(this, args[0]) as (done: Callback) => void)()),
+              args[1] as Callback,
+            );
+          }
+          const result = step(() => original.apply(this, args) as Promise<unknown>);
+          if (name !== 'abortTransaction') return result;
           // The driver keeps it to itself when an abort does not reach the server.
-          return name !== 'abortTransaction'
-            ? result
-            : result.catch((error: unknown) => {
-                if (!(error instanceof errors.MongoNetworkError)) throw error;
-              });
+          return result.catch((error: unknown) => {
+            if (!(error instanceof errors.MongoNetworkError)) throw error;
+          });
         },
     );
   }
@@ -140,10 +152,11 @@ export function hookClasses(prototypes: Prototypes, errors: Errors): void {
   ]);
   hook(ownerOf(bulk, 'execute') ?? bulk, 'execute', readBulk, 'bulkWrite');
   hook(findCursor, '_initialize', readCursor, 'find');
-  hook(findCursor, 'getMore', readCursor);
   hook(findCursor, 'count', readCursor);
   hook(aggregationCursor, '_initialize', readCursor, 'aggregate');
-  hook(aggregationCursor, 'getMore', readCursor);
+  for (const cursor of [findCursor, aggregationCursor]) {
+    for (const name of ['getMore', '_getMore']) hook(cursor, name, readCursor, 'getMore');
+  }
   hook(session, 'commitTransaction', readEnd);
   hook(session, 'abortTransaction', readEnd);
   for (const [owner, names] of Object.entries(SET_UP)) {
