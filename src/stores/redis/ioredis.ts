@@ -6,7 +6,7 @@ import type { Driver, DriverCopy } from '../driver';
 import { afterQueued } from '../order';
 import { ownerOf, wrap } from '../wrap';
 import { isStep } from './commands';
-import { type Connection, submit } from './submit';
+import { blocking, type Connection, submit } from './submit';
 
 interface IoCommand {
   name: string;
@@ -109,7 +109,9 @@ function hookClient(prototype: object, copy?: DriverCopy): void {
     'disconnect',
     (original) =>
       function (...args) {
-        void afterQueued(driverGate(), this as object, () => original.apply(this, args));
+        // This is how a blocking command is given up, so it cannot wait for one.
+        const gate = blocking.has(this as object) ? undefined : driverGate();
+        void afterQueued(gate, this as object, () => original.apply(this, args));
       },
   );
 }

@@ -28,7 +28,8 @@ const SENDERS: Record<string, (args: unknown[]) => Sent> = {
   _executePipeline: ([queue]) => ({ commands: queued(queue), pipeline: {} }),
 };
 
-const NO_STEPS = ['QUIT', 'close', 'reset', 'MONITOR', 'SUBSCRIBE', 'PSUBSCRIBE', 'SSUBSCRIBE'];
+const PUB_SUB = ['', 'P', 'S'].flatMap((kind) => [`${kind}SUBSCRIBE`, `${kind}UNSUBSCRIBE`]);
+const NO_STEPS = ['QUIT', 'close', 'reset', 'MONITOR', ...PUB_SUB];
 
 export function hookClient5(prototype: object, errors: Errors): void {
   hookConnect(prototype);

@@ -43,7 +43,7 @@ interface Batch {
 
 const sessions = new WeakMap<QueryGate, Map<object, Session>>();
 /** The connections that have had a blocking command. Anything may wait behind one. */
-const blocking = new WeakSet<object>();
+export const blocking = new WeakSet<object>();
 /** The batch that calls may still join. It closes with the current run of code. */
 let forming: Batch | undefined;
 
@@ -76,7 +76,6 @@ async function perform(
     const canRead = session.undo !== 'discard' && !blocking.has(connection.id);
     if (gate.journal) await noteCommands(gate.journal, connection, commands, canRead);
     track(session, commands);
-    if (commands.some(mayBlock)) blocking.add(connection.id);
     replies = calls.map(async (call) => call.send());
     await Promise.allSettled(replies);
     return Promise.all(replies).catch((error: unknown) => {
@@ -116,6 +115,7 @@ function joins({ gate, connection, calls }: Batch, from: QueryGate, { id }: Conn
 
 /** Settles as `call.send` does, unless a fault is aimed at it. */
 export function submit(gate: QueryGate, connection: Connection, call: Call): Promise<unknown> {
+  if (call.commands.some(mayBlock)) blocking.add(connection.id);
   if (!forming || !joins(forming, gate, connection, call)) {
     if (!call.pipeline && !call.commands.some(isStep)) return sendAside(gate, connection.id, () => call.send());
     const [calls, source] = [[] as Call[], callSite()];
