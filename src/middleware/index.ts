@@ -51,7 +51,8 @@ export function createMiddleware(settings: Settings): Middleware {
     };
   }
   if (settings.forward) installHooks();
-  if (settings.stores) loadStores().hookStores(settings.stores);
+  const stores = settings.stores && loadStores();
+  stores?.hookStores(settings.stores ?? []);
   const picker = new Picker(settings);
   const slots = new Slots(settings.maxActive);
   const mount = { settings, picker, slots };
@@ -60,7 +61,8 @@ export function createMiddleware(settings: Settings): Middleware {
     const visit = visitOf(req) ?? startVisit(req, headers);
     visit.forward ??= settings.forward;
     if (settings.forward) renewHooks();
-    visit.hasStores ||= settings.stores !== undefined;
+    visit.hasStores ||= stores !== undefined;
+    stores?.lookForDrivers();
     req.monkeyHeaders = visit.headers;
     // Bound, not a closure: while the request is held, it keeps nothing else of this call alive.
     const handler = enter.bind(undefined, req, res, visit, next);

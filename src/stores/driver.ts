@@ -14,6 +14,8 @@ export type FileHook = (exports: never, copy: DriverCopy) => void;
 export interface Driver {
   /** The `name` in its package.json, which an alias does not change. */
   name: string;
+  /** The package that users know it by, if it is only a part of that. The two share one warning. */
+  partOf?: string;
   /** The major versions that it knows. Any other is left alone, with one warning. */
   versions: number[];
   /** CommonJS files, by their path in the package. A version may lack some. */

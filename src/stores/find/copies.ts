@@ -36,10 +36,10 @@ function readManifest(folder: string): Manifest {
   }
 }
 
-function warnOnce(message: string): void {
+function warnOnce(message: string, subject = message): void {
   const given = processWide('driver-warnings', () => new Set<string>());
-  if (!given.has(message)) warn(message);
-  given.add(message);
+  if (!given.has(subject)) warn(message);
+  given.add(subject);
 }
 
 function knownCopy(driver: Driver, folder: string): DriverCopy | undefined {
@@ -49,7 +49,10 @@ function knownCopy(driver: Driver, folder: string): DriverCopy | undefined {
   const major = parseInt(String(manifest.version));
   if (driver.versions.includes(major)) return { folder, major, load: (file): unknown => load(join(folder, file)) };
   const known = driver.versions.join(', ');
-  warnOnce(`${driver.name} ${manifest.version} is left alone, so its queries are no steps. Known versions: ${known}.`);
+  warnOnce(
+    `${driver.name} ${manifest.version} is left alone, so its queries are no steps. Known versions: ${known}.`,
+    `${driver.partOf ?? driver.name} ${major}`,
+  );
   return undefined;
 }
 

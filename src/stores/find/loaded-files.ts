@@ -35,7 +35,7 @@ function watchNode(watcher: Watcher): void {
 /** Jest has no hook on its registry. It turns each file into a function, whose first argument is the module. */
 function watchJest(watcher: Watcher): void {
   function watched(body: unknown, context: unknown): unknown {
-    if (!context || vm.runInContext('globalThis', context as vm.Context) !== watcher.realm) return body;
+    if (!context || vm.runInContext('globalThis', context) !== watcher.realm) return body;
     return function (this: unknown, ...args: unknown[]): unknown {
       const result = (body as Method).apply(this, args);
       const module = args[0] as Partial<NodeJS.Module> | undefined;
@@ -68,6 +68,10 @@ export function watchLoadedFiles(listener: FileListener): void {
   );
   if (load.cache === Reflect.get(Module, '_cache')) watchNode(watcher);
   else watchJest(watcher);
+  listLoadedFiles(listener);
+}
+
+export function listLoadedFiles(listener: FileListener): void {
   for (const file of Object.keys(load.cache)) {
     // An `import` puts a file there before it runs.
     if (load.cache[file]?.loaded) listener(file, () => load.cache[file]?.exports);

@@ -55,6 +55,6 @@ function hookListed(value: Module): boolean {
 export const nodeRedis: Driver[] = [
   // Its row gives the warning for redis 3, which has no such client.
   { name: 'redis', versions: [4, 5, 6], files: { 'dist/index.js': () => {} }, hookListed },
-  { name: '@redis/client', versions: [1, 5, 6], files, hookListed },
-  { name: '@node-redis/client', versions: [1], files, hookListed },
+  { name: '@redis/client', partOf: 'redis', versions: [1, 5, 6], files, hookListed },
+  { name: '@node-redis/client', partOf: 'redis', versions: [1], files, hookListed },
 ];
