@@ -56,12 +56,15 @@ export function startPostgres() {
   });
 }
 
-export function startRedis() {
+export function startRedis(...flags) {
   return startIn(async (folder, port) => {
-    const args = ['--port', `${port}`, '--bind', '127.0.0.1', '--save', '', '--dir', folder];
+    // A sentinel must have a file to keep its state in.
+    const config = join(folder, 'redis.conf');
+    writeFileSync(config, '');
+    const args = [config, '--port', `${port}`, '--bind', '127.0.0.1', '--save', '', '--dir', folder, ...flags];
     return {
       url: `redis://127.0.0.1:${port}`,
-      server: await launch(program('redis-server', 'redis-server'), args, /Ready to accept/),
+      server: await launch(program('redis-server', 'redis-server'), args, /Ready to accept|\+monitor/),
     };
   });
 }
