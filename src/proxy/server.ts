@@ -1,11 +1,13 @@
 import http from 'node:http';
 import { Exchange } from '../faults/exchange';
 import { createMiddleware } from '../middleware';
-import { MONKEY_CHECKS, type MonkeyOptions, resolveOptions } from '../middleware/options';
+import { MONKEY_CHECKS, type MonkeyOptions, resolveOptions, type Settings } from '../middleware/options';
 import { warnIfExposed } from '../gateway/exposure';
 import { aBoolean, aPort, aText, checkOptions } from '../support/checks';
 import { listen, PATIENT_SERVER } from '../gateway/listener';
 import { aTarget } from '../gateway/target';
+import { isQuery } from '../rules/rule-route';
+import { show } from '../support/text';
 import { watchHeldClient } from './half-close';
 import { ProxiedRequest, responseFor } from './upgrade';
 import { Upstream } from './upstream';
@@ -31,12 +33,23 @@ export interface Proxy {
 
 const CHECKS = { target: aTarget, port: aPort, host: aText, changeOrigin: aBoolean, ...MONKEY_CHECKS };
 
+/** A standing rule is not handed on, so one for a query would never fire. */
+function refuseQueryRules({ standing }: Settings): void {
+  for (const { route } of standing) {
+    if (!isQuery(route)) continue;
+    throw new TypeError(
+      `startProxy: faults: ${show(route.store)} is not an HTTP method, and the proxy sees no queries`,
+    );
+  }
+}
+
 /** `watch` is told of each request as it arrives. */
 export async function openProxy(options: ProxyOptions, watch?: (exchange: Exchange) => void): Promise<Proxy> {
   checkOptions('startProxy', options, CHECKS, ['target']);
   const { target, port = 0, host = '127.0.0.1', changeOrigin, enabled = true, ...rest } = options;
   // The proxy always hands the headers on, so it needs no hooks.
   const settings = resolveOptions('startProxy', { ...rest, enabled, forward: false });
+  refuseQueryRules(settings);
   const monkey = createMiddleware({ ...settings, isRelay: true });
   const upstream = new Upstream(new URL(target), changeOrigin);
 
