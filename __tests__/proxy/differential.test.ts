@@ -108,6 +108,13 @@ describe('a client that half-closes', () => {
     expect([await client.closed, client.received()]).toEqual(['FIN', expect.stringMatching(expected)]);
   });
 
+  test('is let go from a hang that its body has picked', async () => {
+    const client = connect(await proxyTo('http://127.0.0.1:1', { faults: { 'POST /graphql Pay': 'none/hang' } }));
+    const body = '{"operationName":"Pay","query":"mutation Pay { pay }"}';
+    client.socket.end(rawRequest('POST /graphql', `Content-Length: ${body.length}`) + body);
+    expect([await client.closed, client.received()]).toEqual(['FIN', '']);
+  });
+
   test('gets no answer from a server that takes it to have left', () => expectSame(GET, '', { early: true }));
 });
 

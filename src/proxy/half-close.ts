@@ -4,7 +4,7 @@ import type { ClientRequest } from 'node:http';
 import { type Exchange, onClosed } from '../faults/exchange';
 import { ORPHAN_GRACE } from '../middleware/take-part';
 import { visitOf } from '../middleware/visit';
-import { Alarm } from '../support/clock';
+import { Alarm, nextTurn } from '../support/clock';
 
 function onHalfClose({ req, res }: Exchange, listener: () => void): void {
   const { socket } = req;
@@ -14,13 +14,16 @@ function onHalfClose({ req, res }: Exchange, listener: () => void): void {
 
 /** Takes a FIN for a client that has left, as the middleware does, in a scenario, a `hang` or a long delay. */
 export function watchHeldClient(exchange: Exchange): void {
-  const { req } = exchange;
+  const { req, res } = exchange;
   const visit = visitOf(req);
   if (!visit) return;
-  const { joined, struck } = visit;
-  if (joined || struck?.fault === 'hang' || (struck?.maxDelay ?? 0) > ORPHAN_GRACE) {
-    onHalfClose(exchange, () => req.socket.end());
-  }
+  const check = (): void => {
+    const { joined, struck } = visit;
+    const isHeld = joined || struck?.fault === 'hang' || (struck?.maxDelay ?? 0) > ORPHAN_GRACE;
+    if (isHeld && !res.writableFinished) req.socket.end();
+  };
+  // The middleware may still be reading the body, to find the rule.
+  onHalfClose(exchange, () => void nextTurn().then(check));
 }
 
 /** Half-closes the call's connection after the request, when the client does. Then calls `onPassed`. */
