@@ -168,6 +168,13 @@ describe('in a run', () => {
     expect(resets).toEqual(new Set([0, INTERNAL, PROTOCOL]));
   });
 
+  test('a step ends though its handler never reads a large upload', async () => {
+    const { ask } = await http2Service(HANDLERS['one end']);
+    const A = (headers) => ask({ ...headers, ':method': 'PUT' }, 'x'.repeat(1e6));
+    const { results } = await scenario({ actors: { A }, order: ['A: PUT /'], timeout: PATIENCE });
+    expect(results.A.body).toBe(BODY);
+  });
+
   test('a step whose client has left lasts until its handler has ended', async () => {
     const [log, entered] = [[], deferred()];
     const { ask, open } = await http2Service(async (req, res) => {

@@ -56,6 +56,12 @@ export class Exchange {
     return streamOf(req)?.aborted ?? (req.socket.readableEnded || req.socket.errored !== null);
   }
 
+  /** Whether more of the request is to come. On HTTP/2, `complete` would also wait for somebody to read it. */
+  get isUploading(): boolean {
+    const { req } = this;
+    return !req.complete && !req.destroyed && !streamOf(req)?.state.remoteClose;
+  }
+
   /** Resolves after `ms`, or as soon as the client has left. */
   pause(ms: number): Promise<void> {
     return new Promise((resolve) => {

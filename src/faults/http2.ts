@@ -14,6 +14,17 @@ export function streamOf(req: IncomingMessage): ServerHttp2Stream | undefined {
   return req.httpVersionMajor === 2 ? (req as unknown as Http2ServerRequest).stream : undefined;
 }
 
+/**
+ * On HTTP/2, nothing is pushed into a request until it is asked for. After that, Node leaves the stream open until the
+ * body has been read, so one that the handler never touches is dropped here.
+ */
+export function startStreamBody(req: IncomingMessage): void {
+  const stream = streamOf(req);
+  if (!stream) return;
+  req.read(0);
+  stream.once('finish', () => req.readableFlowing === null && req.resume());
+}
+
 export function resetStream(stream: ServerHttp2Stream, error: StreamError): void {
   // `close()` ends the body first, which could make a part of it look whole.
   if (error === 'INTERNAL_ERROR') stream.destroy(new Error('the stream was reset by express-api-monkey'));

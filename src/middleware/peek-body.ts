@@ -2,7 +2,7 @@
 // into it is watched. So the handler finds the request as it would have.
 import type { IncomingMessage } from 'node:http';
 import { type Exchange, onClosed } from '../faults/exchange';
-import { streamOf } from '../faults/http2';
+import { startStreamBody, streamOf } from '../faults/http2';
 import { Alarm, nextTurn, now } from '../support/clock';
 import { hasBody } from '../support/has-body';
 
@@ -81,7 +81,6 @@ export function peekBody(exchange: Exchange): Promise<Peek> {
     };
     alarm = wait(length);
     stopWatching = onClosed(req, exchange.res, () => finish(false));
-    // On HTTP/2, nothing is pushed until it is asked for.
-    if (streamOf(req)) req.read(0);
+    startStreamBody(req);
   });
 }

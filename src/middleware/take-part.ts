@@ -48,7 +48,7 @@ function whenOver({ exchange, visit }: Participant, handled: Promise<void>, over
 
 /** Makes the request's checkpoints and queries into steps, and has what it waits for watched. */
 function join({ exchange, visit }: Participant, link: Link, place: Place, { isRelay, maxDelay }: Settings): void {
-  const { req, res } = exchange;
+  const { res } = exchange;
   const activity = link.isCurrent && !isRelay ? link.watch(place.run) : undefined;
   const participation = new Participation(link, place, activity);
   writeField(visit.headers, 'run', place.run);
@@ -57,7 +57,7 @@ function join({ exchange, visit }: Participant, link: Link, place: Place, { isRe
   if (link.isCurrent && visit.queryFaults)
     visit.queries = new ConductedQueries(participation, visit.queryFaults, maxDelay);
   // A body that is still on its way in or out is no stop at a lock.
-  const isUploading = (): boolean => !req.complete && !req.destroyed;
+  const isUploading = (): boolean => exchange.isUploading;
   activity?.addJob({ load: 'unsure', isPending: isUploading, isPlumbing: true });
   activity?.watchAnswer(() => res.writableEnded);
 }
