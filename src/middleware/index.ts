@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import { Exchange } from '../faults/exchange';
 import { currentContext, runInContext } from '../context/request-context';
 import { installHooks, renewHooks } from '../forwarding/hooks';
@@ -33,6 +34,15 @@ declare module 'http' {
     monkeyHeaders: MonkeyHeaders;
   }
 }
+
+declare module 'http2' {
+  interface Http2ServerRequest {
+    /** Set by `apiMonkey()`. */
+    monkeyHeaders: MonkeyHeaders;
+  }
+}
+
+type Http2Middleware = (req: Http2ServerRequest, res: Http2ServerResponse, next: () => void) => void;
 
 export type Middleware = (req: IncomingMessage, res: ServerResponse, next: () => void) => void;
 
@@ -105,7 +115,7 @@ export function createMiddleware(settings: Settings): Middleware {
 }
 
 /** Middleware that delays or fails the requests that a rule aims at, and sets `req.monkeyHeaders`. */
-export function apiMonkey(options: MonkeyOptions = {}): Middleware {
+export function apiMonkey(options: MonkeyOptions = {}): Http2Middleware & Middleware {
   if (typeof options === 'object' && options !== null && 'httpVersion' in options) {
     throw new TypeError('apiMonkey must be called to make the middleware: write app.use(apiMonkey())');
   }
@@ -116,5 +126,5 @@ export function apiMonkey(options: MonkeyOptions = {}): Middleware {
   }
   const middleware = createMiddleware(settings);
   if (settings.enabled) noteMount(middleware, options);
-  return middleware;
+  return middleware as Http2Middleware & Middleware;
 }
