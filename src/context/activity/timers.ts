@@ -112,16 +112,15 @@ export class Timers {
     const { isOver, hasOpenStep, timeouts } = this.owner;
     if (timer._destroyed) {
       this.entries.delete(timer);
-      if (entry.ms <= horizon && timer.hasRef()) timeouts.add(entry.origin.key);
+      if (entry.ms <= horizon) timeouts.add(entry.origin.key);
       return 'idle';
     }
     if (this.isBeyond(entry, horizon) || !this.mayBeWork(timer, entry)) return 'idle';
     const key = entry.origin.key;
     if (!this.branches.includes(key) && (hasOpenStep || (!isOver && timeouts.has(key)))) {
-      entry.wasPassedOver = hasOpenStep;
+      entry.wasPassedOver ||= hasOpenStep;
       return 'idle';
     }
-    entry.wasPassedOver = false;
     return (this.ticks.get(key) ?? 0) < MOST_TICKS ? 'working' : 'unsure';
   }
 
