@@ -156,7 +156,7 @@ export class Explorer {
     this.search.finish(path, this.budget);
 
     const failure = await hearing.verdict(execution, { isSerial: path.isSerial, hadFault: walk.faults.size > 0 });
-    if (failure) await this.report(failure, walk, execution);
+    if (failure && !gaveUpInHold(walk)) await this.report(failure, walk, execution);
     if (this.searchRuns === 1)
       this.constants = new Set(execution.run.steps.flatMap((step) => valuesOf(walk.offers.identityOf(step))));
     const isStopping = this.findings.length > 0 && !this.settings.all;
@@ -221,7 +221,7 @@ export class Explorer {
     if (recipe) this.findings.push(findingOf(recipe, failure, trace));
     else if (failure instanceof Difference) {
       this.doubt ??= `one run differed, and its order did not differ again: ${failure.message.split('\n', 1)[0]}`;
-    } else if (!gaveUpInHold(walk)) {
+    } else {
       const remark =
         'It was found by chance: the same order did not fail again, so something that is no step has a part in it.';
       this.findings.push(findingOf({ order: [], faults: recipes.at(-1)?.faults ?? {} }, failure, trace, remark));
