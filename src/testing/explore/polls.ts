@@ -87,6 +87,10 @@ export class Polls {
     return this.retries.has(step);
   }
 
+  isRetried(step: Step): boolean {
+    return this.retried.has(step);
+  }
+
   /** A try that may turn out to be a poll. Letting it go first is the quickest way to know. */
   isSuspect(step: Step): boolean {
     return this.retries.get(step)?.followsPause === true && !this.lessons.polls.has(this.nameOf(step));

@@ -147,10 +147,7 @@ export class Walk implements Strategy {
 
   private choose(run: Run): boolean {
     const { path, order, offers, polls } = this;
-    const planned = order[path.plan.length - 1];
-    const isFromPlan = planned && order.slice(path.plan.length).every((step) => isWithin(step, planned));
-    if (isFromPlan && polls.isPoll(planned) && polls.wasInVain(planned)) path.giveUp(path.plan.length);
-
+    this.skipVainPoll();
     // The search takes the first that it may: a try under way, then a possible poll, and a known poll last.
     const trying = order.findLast((step) => polls.isRetry(step));
     const rank = (step: Step): number =>
@@ -173,6 +170,17 @@ export class Walk implements Strategy {
     const wantsAnswer = polls.isRetry(step) || polls.isPoll(step) || undefined;
     run.release(step, { fault, wantsAnswer, ordersLanding: fault !== undefined || undefined });
     return true;
+  }
+
+  /** A run that differs from an earlier one by a poll that learned nothing has nothing new after that poll. */
+  private skipVainPoll(): void {
+    const { path, order, polls } = this;
+    const planned = order[path.plan.length - 1];
+    if (!planned || !polls.isPoll(planned) || !polls.isRetried(planned)) return;
+    if (!order.slice(path.plan.length).every((step) => isWithin(step, planned))) return;
+    // Others may come between the steps of a first try. That need not be tried again with each later one.
+    if (!polls.isRetry(planned)) path.giveUp();
+    else if (polls.wasInVain(planned)) path.giveUp(path.plan.length);
   }
 
   private takeNote(worker: Worker, note: Note): void {
