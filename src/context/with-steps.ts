@@ -1,6 +1,7 @@
 // Steps for a store that has no driver of ours.
 import { isPromise } from 'node:util/types';
 import { isQueryRoute, isStoreName } from '../rules/query-route';
+import { nextTurn } from '../support/clock';
 import { resetError } from '../support/reset-error';
 import { show } from '../support/text';
 import { callSite } from './call-site';
@@ -32,12 +33,20 @@ class Store {
 
   constructor(private readonly name: string) {}
 
-  /** Calls begin in the order in which they were made. None waits for another's end, which may depend on it. */
+  /**
+   * Calls that are made in one go begin in that order. None waits for another's end, which may depend on it. One that a
+   * timer or an answer sets off later may overtake them, as it may with any client that has several connections.
+   */
   async step(gate: QueryGate, command: string, args: unknown[], call: () => unknown): Promise<unknown> {
     const query = { store: this.name, command, source: callSite(), detail: valuesDigest(args) };
     const before = this.begun.get(gate);
     let begin = (): void => {};
-    this.begun.set(gate, new Promise((resolve) => (begin = resolve)));
+    const begun = new Promise<void>((resolve) => (begin = resolve));
+    this.begun.set(gate, begun);
+    runInContext(
+      undefined,
+      () => void nextTurn().then(() => this.begun.get(gate) === begun && this.begun.delete(gate)),
+    );
     await before;
     const send = (): Promise<unknown> => new Promise((resolve) => resolve((begin(), call())));
     return gate.perform({ query, send, fail: () => Promise.resolve(resetError()) }).finally(begin);
