@@ -13,6 +13,13 @@ test.each([
   ['WITH gone AS (DELETE FROM jobs RETURNING *) SELECT * FROM gone', 'DELETE jobs: jobs |'],
   ['WITH users AS (SELECT * FROM users) SELECT * FROM users', 'SELECT users: | users'],
   ['BEGIN; UPDATE a SET x = 1; COMMIT', 'UPDATE a: a |'],
+  [
+    'CREATE OR REPLACE FUNCTION pg_temp.testfunc(OUT response "tags", OUT sequelize_caught_exception text) RETURNS RECORD AS ' +
+      `$func_1f$ BEGIN INSERT INTO "tags" ("name") VALUES ('a') RETURNING * INTO response; EXCEPTION WHEN unique_violation ` +
+      'THEN NULL; END $func_1f$ LANGUAGE plpgsql; SELECT (testfunc.response)."id" FROM pg_temp.testfunc(); ' +
+      'DROP FUNCTION IF EXISTS pg_temp.testfunc();',
+    'INSERT tags: tags |',
+  ],
   ['start transaction', 'BEGIN -: |'],
   ['END', 'COMMIT -: |'],
   ['TRUNCATE TABLE public.a', 'TRUNCATE a: opaque'],

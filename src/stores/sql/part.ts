@@ -96,7 +96,9 @@ export function readPart(items: Item[], dialect: Dialect): Part {
     const target = namedTable(items, dialect);
     if (target !== undefined) part.target = target;
     part.opaque = true;
-    part.changesSchema = SCHEMA_CHANGES.has(verb) && !/^CREATE TEMP(ORARY)? TABLE/i.test(part.statement);
+    part.changesSchema =
+      SCHEMA_CHANGES.has(verb) &&
+      !/^CREATE (TEMP(ORARY)? TABLE|(OR REPLACE )?FUNCTION pg_temp\.)/i.test(part.statement);
   }
   return part;
 }

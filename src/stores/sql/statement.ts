@@ -2,6 +2,7 @@ import { WRITING } from './keywords';
 import { readPart, type Part } from './part';
 import { tokenize, type Dialect } from './tokens';
 import { toTrees } from './tree';
+import { unwrap } from './unwrap';
 
 export type { Dialect };
 
@@ -38,7 +39,7 @@ function isWriteThatReads({ command, reads, writes }: Part): boolean {
 
 /** Takes time in proportion to the text, and never throws. */
 export function readStatement(text: string, dialect: Dialect): Statement {
-  const { tokens, doubtful } = tokenize(typeof text === 'string' ? text : '', dialect);
+  const { tokens, doubtful } = tokenize(typeof text === 'string' ? unwrap(text) : '', dialect);
   const { statements, balanced } = toTrees(tokens);
   const unreadable = doubtful || !balanced || typeof text !== 'string';
   const parts = statements.map((items) => readPart(items, dialect));

@@ -2,6 +2,7 @@
 import { readPath } from '../../sql/level';
 import { nameOf, tokenize, words, type Dialect, type Token } from '../../sql/tokens';
 import { flatten, isName, isParentheses, toTrees, type Item } from '../../sql/tree';
+import { unwrap } from '../../sql/unwrap';
 
 export interface Clue {
   /** An `upsert` may also change the row that it collides with. A `match` is an UPDATE or a DELETE. */
@@ -149,7 +150,7 @@ class ClueReader {
 
 /** One for each statement in the text. None for one that is no plain write to one table. */
 export function readClues(text: string, values: unknown, dialect: Dialect): (Clue | undefined)[] {
-  const { statements } = toTrees(tokenize(text, dialect).tokens);
+  const { statements } = toTrees(tokenize(unwrap(text), dialect).tokens);
   const list = Array.isArray(values) && statements.length === 1 ? (values as unknown[]) : [];
   return statements.map((items) => {
     const reader = new ClueReader(items, list, dialect);
