@@ -1,5 +1,5 @@
 // With no `check`, `observe: 'auto'` finds the publicly reported races, and clears their repairs.
-import { explore } from 'express-api-monkey/testing';
+import { explore, scenario } from 'express-api-monkey/testing';
 import { claimJob, findOrCreate, insertIfAbsent, magicLink, optimisticLock } from './races';
 import { lostSession } from './races/lost-session';
 import { startPostgres, startRedis } from './servers';
@@ -19,10 +19,13 @@ describe.each([
   ['UPDATE WHERE id IN', claimJob, 'postgres', 'both got 200, where one after another gives 200 and 409'],
 ])('%s', (_name, app, server, words) => {
   test('is found', async () => {
-    const error = await auto(await app(servers[server].url)).catch((found) => found);
+    const race = { ...(await app(servers[server].url)), check: undefined, observe: 'auto' as const };
+    const error = await auto(race).catch((found) => found);
     expect(error.message).toMatch(words);
     expect(error.report.runs).toBeLessThanOrEqual(25);
-    expect(error.report.failures[0].order).not.toEqual([]);
+    const [{ order }] = error.report.failures;
+    expect(order).not.toEqual([]);
+    await expect(scenario({ ...race, order })).rejects.toThrow(words);
   });
 
   test('is cleared once repaired', async () => {

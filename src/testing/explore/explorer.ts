@@ -39,7 +39,7 @@ export class Explorer {
   private readonly space: Space;
   private readonly experience = new Experience();
   private readonly lessons = new Lessons();
-  private readonly judge: Judge;
+  readonly judge: Judge;
   private readonly sharesData: Conflict;
   /** The runs that only taught a lesson. They use up the budget, but stand for no order. */
   private voidRuns = 0;

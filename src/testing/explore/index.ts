@@ -10,7 +10,7 @@ import { failureMessage } from '../report/message';
 import { Progress } from '../report/progress';
 import { Explorer, OutOfTime } from './explorer';
 import { parseInjection } from './injection';
-import { findingOf } from './replays';
+import { findingOf, type Replays } from './replays';
 import { EXPLORE_CHECKS, type ExploreOptions, type ExploreSettings, type Recipe, type Report } from './types';
 
 async function save(path: string, html: string): Promise<void> {
@@ -117,6 +117,23 @@ export function replay<State = undefined, A extends Actors<State> = Actors<State
     const finding = failure && findingOf({ order, faults }, failure, trace);
     explorer.findings = finding ? [finding] : [];
     const failures = finding ? [{ order, faults, error: finding.error, trace }] : [];
-    return { runs: explorer.runs + 1, complete: true, failures };
+    const { doubt: reason, blindSpots } = explorer.judge;
+    const lacks = { ...(reason && { reason }), ...(blindSpots.length > 0 && { blindSpots }) };
+    return { runs: explorer.runs + 1, complete: !reason, ...lacks, failures };
   });
+}
+
+/** For `scenario`: one order, compared with the one-after-another orders. */
+export async function replayObserved({
+  order = [],
+  faults = {},
+  ...options
+}: Partial<Recipe>): ReturnType<Replays['replay']> {
+  const settings = resolveSettings(options);
+  const conductor = await openConductor(settings.conductor);
+  const { replays, judge } = new Explorer(settings, conductor);
+  const result = await replays.replay({ order, faults }).finally(() => conductor.close());
+  if (judge.doubt && !result.failure) throw new Error(`scenario: the run could not be judged, since ${judge.doubt}`);
+  for (const spot of judge.blindSpots) warn(`scenario has a blind spot: ${spot}`);
+  return result;
 }

@@ -2,6 +2,7 @@
 import type { ConductorHandle } from '../conductor';
 import { execute } from '../conductor/execute';
 import type { RunFailure } from '../conductor/run';
+import type { Outcome } from '../race';
 import { parsePlan } from '../scenario/plan';
 import { type Plan, Script } from '../scenario/script';
 import type { TraceStep } from '../steps/trace-step';
@@ -21,7 +22,7 @@ export class Replays {
   ) {}
 
   /** Runs the order as `scenario` would, and judges it as the search does. */
-  replay(recipe: Recipe): Promise<{ failure: RunFailure | undefined; trace: TraceStep[] }> {
+  replay(recipe: Recipe): Promise<{ failure: RunFailure | undefined; trace: TraceStep[]; outcome?: Outcome }> {
     return this.play(this.settings, parsePlan(recipe, Object.keys(this.settings.actors)));
   }
 
@@ -49,6 +50,6 @@ export class Replays {
   private async play(settings: ExploreSettings, plan: Plan): ReturnType<Replays['replay']> {
     const hearing = this.judge.hear();
     const execution = await execute(settings, this.conductor, new Script(settings, plan, hearing.look));
-    return { failure: await hearing.verdict(execution, { hadFault: plan.faults.length > 0 }), trace: execution.trace };
+    return { ...execution, failure: await hearing.verdict(execution, { hadFault: plan.faults.length > 0 }) };
   }
 }

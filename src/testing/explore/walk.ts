@@ -4,7 +4,7 @@ import type { Arrival } from '../../link/messages';
 import { now } from '../../support/clock';
 import type { Strategy } from '../conductor/execute';
 import { type Run, RunFailure } from '../conductor/run';
-import type { Outcome, Setting } from '../race';
+import type { Setting } from '../race';
 import type { StepIdentity } from '../steps/kind';
 import { labelState } from '../steps/state-labels';
 import { actorOf, callerOf, describeStep, hasHandler, isStep, type Step, type Worker } from '../steps/step';

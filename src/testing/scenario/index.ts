@@ -1,8 +1,9 @@
 import { aTextTable, type Check, isStringList } from '../../support/checks';
 import { openConductor } from '../conductor';
-import { execute, runCheck } from '../conductor/execute';
+import { execute, type Execution, runCheck } from '../conductor/execute';
 import type { TraceStep } from '../steps/trace-step';
-import { EXPLORE_CHECKS } from '../explore/types';
+import { replayObserved } from '../explore';
+import { EXPLORE_CHECKS, type ExploreOptions } from '../explore/types';
 import { type Actors, type Outcome, type Race, resolveRace } from '../race';
 import { lanes } from '../report/lanes';
 import { parsePlan } from './plan';
@@ -13,6 +14,8 @@ export interface ScenarioOptions<State = unknown, A = Actors<State>> extends Rac
   order?: readonly string[];
   /** Directives by step: `{ 'A: PUT /job/:id': 'none/reset;after' }`. Default: none. */
   faults?: Readonly<Record<string, string>>;
+  /** With `'auto'`, the run is compared with one-after-another runs, as in `explore`. A function is ignored. Default: none. */
+  observe?: ExploreOptions<State, A>['observe'];
 }
 
 /** What `scenario` rejects with when its run fails. `cause` is the error of an actor or of `check`. */
@@ -35,8 +38,11 @@ export async function scenario<State = undefined, A extends Actors<State> = Acto
   const actors = Object.keys(setting.actors);
   const script = new Script(setting, parsePlan(options, actors), (outcome) => runCheck(setting, outcome));
 
-  const conductor = await openConductor(setting.conductor);
-  const { outcome, failure, trace } = await execute(setting, conductor, script).finally(() => conductor.close());
+  const run = async (): Promise<Execution> => {
+    const conductor = await openConductor(setting.conductor);
+    return execute(setting, conductor, script).finally(() => conductor.close());
+  };
+  const { outcome, failure, trace } = await (options.observe === 'auto' ? replayObserved(options as object) : run());
   if (!failure) return outcome as Outcome<State, A>;
   const message = [`scenario: ${failure.message}`, lanes(trace, actors)].filter(Boolean).join('\n\n');
   throw Object.defineProperty(new Error(message, 'cause' in failure ? { cause: failure.cause } : {}), 'trace', {

@@ -4,7 +4,7 @@ import { Alarm, now } from '../../support/clock';
 import type { Strategy } from '../conductor/execute';
 import { horizonOf, Idleness } from '../conductor/idleness';
 import { type Release, type Run, RunFailure } from '../conductor/run';
-import type { Outcome, Setting } from '../race';
+import type { Setting } from '../race';
 import type { StepPattern } from '../steps/pattern';
 import { labelState } from '../steps/state-labels';
 import { ancestors, hasHandler, isWaiting, ownerOf, type Step, type Worker } from '../steps/step';
