@@ -26,7 +26,8 @@ elseif kind == 'zset' then value = all(redis.call('ZRANGE', key, 0, -1, 'WITHSCO
 elseif kind == 'list' then value = all(redis.call('LRANGE', key, 0, -1))
 elseif kind == 'stream' then
   for _, entry in ipairs(redis.call('XRANGE', key, '-', '+')) do
-    table.insert(value, entry[1])
+    -- As one word, so that the count in an id's second half is noise together with its time.
+    table.insert(value, (entry[1]:gsub('-', 'n')))
     table.insert(value, cjson.encode(all(entry[2])))
   end
 end

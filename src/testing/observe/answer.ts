@@ -13,11 +13,11 @@ interface ResponseLike {
   arrayBuffer?: () => Promise<ArrayBuffer>;
 }
 
-/** Text that holds a JSON object or list becomes that, at any depth, so that its fields can be told apart. */
+/** Text that holds a JSON object, list or string becomes that, at any depth, so that its fields can be told apart. */
 export function unpack(value: Json): Json {
   if (Array.isArray(value)) return value.map(unpack);
   if (isJsonObject(value)) return Object.fromEntries(Object.entries(value).map(([key, one]) => [key, unpack(one)]));
-  if (typeof value !== 'string' || !/^\s*[[{]/.test(value)) return value;
+  if (typeof value !== 'string' || !/^\s*[[{"]/.test(value)) return value;
   try {
     return unpack(parseExactly(value));
   } catch {

@@ -1,0 +1,146 @@
+// `observe: 'auto'` on races that change only what is stored, and on correct code that leaves noise there.
+import { randomUUID } from 'node:crypto';
+import { explore } from 'express-api-monkey/testing';
+import { Redis } from 'ioredis';
+import pg from 'pg';
+import { createClient as createClient4 } from 'redis4';
+import { call, routes } from '../helpers/chains';
+import { afterTest } from '../helpers/cleanup';
+import { failureOf, PATIENCE } from '../helpers/waiting';
+import { startPostgres, startRedis } from './servers';
+
+let postgres, redis, pool;
+beforeAll(async () => {
+  [postgres, redis] = await Promise.all([startPostgres(), startRedis()]);
+  pool = new pg.Pool({ connectionString: postgres.url });
+  await pool.query(`
+    CREATE TABLE seats (id serial PRIMARY KEY, "left" int, updated_at timestamptz DEFAULT now());
+    CREATE TABLE orders (id serial PRIMARY KEY, buyer text, token uuid DEFAULT gen_random_uuid(), at timestamptz DEFAULT now());
+    CREATE TABLE items (id bigserial PRIMARY KEY, owner int REFERENCES orders, buyer text)`);
+});
+afterAll(() => pool.end().then(() => Promise.all([postgres.stop(), redis.stop()])));
+
+async function race(handle, setup?) {
+  const url = await routes({ service: 'shop', stores: true }, { 'GET /': (req, res) => handle(req.query, res) });
+  const actor = (who) => (headers, id) => call(`${url}?who=${who}&id=${id}`, headers);
+  return { actors: { A: actor('A'), B: actor('B') }, setup, observe: 'auto' as const, together: 1, timeout: PATIENCE };
+}
+
+const one = async (text, values?) => (await pool.query(text, values)).rows[0];
+const differenceIn = async (options) => (await failureOf(explore(options))).report.failures[0].error.message;
+
+async function expectCleared(options) {
+  const { complete, reason, blindSpots } = await explore(options);
+  expect({ complete, reason, blindSpots }).toEqual({ complete: true });
+}
+
+describe.each([
+  [
+    'resets the row',
+    () => pool.query('TRUNCATE seats; INSERT INTO seats VALUES (1, 1)').then(() => 1),
+    'is 0, .* gives -1$',
+  ],
+  [
+    'makes a new row',
+    async () => (await one('INSERT INTO seats VALUES (nextval($1) + 9, 1) RETURNING id', ['seats_id_seq'])).id,
+    'is 0, .* gives -1$',
+  ],
+  [
+    'leaves the count as it is',
+    async () => (await one('INSERT INTO seats VALUES (5, 900) ON CONFLICT DO NOTHING'), 5),
+    'is 8\\d\\d, ',
+  ],
+])('where setup %s', (_name, setup, words) => {
+  test('a lost update is found', async () => {
+    const sell = async ({ id }) => {
+      const { left } = await one('SELECT "left" FROM seats WHERE id = $1', [id]);
+      await one('UPDATE seats SET "left" = $1, updated_at = now() WHERE id = $2', [left - 1, id]);
+    };
+    expect(await differenceIn(await race(sell, setup))).toMatch(new RegExp(`^\`seats.left\` ${words}`));
+  });
+
+  test('its repair is cleared', async () => {
+    const sell = async ({ id }) => {
+      await one('SELECT "left" FROM seats WHERE id = $1', [id]);
+      await one('UPDATE seats SET "left" = "left" - 1, updated_at = now() WHERE id = $1', [id]);
+    };
+    await expectCleared(await race(sell, setup));
+  });
+});
+
+describe.each([
+  ['start again', 'TRUNCATE orders, items RESTART IDENTITY'],
+  ['go on', 'TRUNCATE orders, items'],
+])('where generated ids %s in each run', (_name, reset) => {
+  const setup = () => pool.query(reset).then(() => 0);
+  const order =
+    (findId) =>
+    async ({ who }, res) => {
+      const made = await one('INSERT INTO orders (buyer) VALUES ($1) RETURNING *', [who]);
+      const item = await one('INSERT INTO items (owner, buyer) VALUES ($1, $2) RETURNING id', [
+        await findId(made),
+        who,
+      ]);
+      res.json({ ...made, itemId: item.id, link: `/items/${item.id}` });
+    };
+
+  test('a reference to one is no difference', async () =>
+    expectCleared(
+      await race(
+        order(({ id }) => id),
+        setup,
+      ),
+    ));
+
+  test("a reference to the other actor's row is one", async () => {
+    const latest = async () => (await one('SELECT max(id) FROM orders')).max;
+    expect(await differenceIn(await race(order(latest), setup))).toMatch(/`items.owner` is \d+/);
+  });
+});
+
+describe.each<[string, () => Promise<(...command) => Promise<unknown>>]>([
+  [
+    'ioredis with a key prefix',
+    async () => {
+      const client = new Redis(redis.url, { keyPrefix: 'app:' });
+      afterTest(() => client.quit());
+      return (name, ...args) => client[name](...args);
+    },
+  ],
+  [
+    'redis 4',
+    async () => {
+      const client = await createClient4({ url: redis.url }).connect();
+      afterTest(() => client.quit());
+      return (name, key, ...args) => client.sendCommand([name, `app:${key}`, ...args].map(String));
+    },
+  ],
+])('%s', (_name, connect) => {
+  test('a lost update in a hash is found', async () => {
+    const send = await connect();
+    const count = async ({ id }) =>
+      void (await send('hset', `page:${id}`, 'views', Number(await send('hget', `page:${id}`, 'views')) + 1));
+    expect(await differenceIn(await race(count, randomUUID))).toMatch(/^`app:page:[\w-]+\.views` is 1, .* gives 2$/);
+  });
+
+  test('fresh keys, members and entries are no difference', async () => {
+    const send = await connect();
+    const logIn = async ({ who }) => {
+      const session = randomUUID();
+      await send('set', `session:${session}`, JSON.stringify({ who, at: Date.now() }));
+      await send('sadd', 'sessions', session);
+      await send('xadd', 'log', '*', 'session', session);
+    };
+    await expectCleared(await race(logIn));
+  });
+});
+
+test('a key too large to read back is a blind spot', async () => {
+  const client = new Redis(redis.url);
+  afterTest(() => client.quit());
+  await client.rpush('queue:1', ...Array(2000).keys());
+  const { blindSpots } = await explore(await race(async () => void (await client.rpush('queue:1', 'job'))));
+  expect(blindSpots).toEqual([
+    expect.stringMatching('could not read back the redis key queue:\\*: it has more than 1000'),
+  ]);
+});

@@ -1,0 +1,204 @@
+// `observe: 'auto'` on what the actors got: which differences count, and which are noise.
+import { randomBytes, randomUUID } from 'node:crypto';
+import axios from 'axios';
+import { checkpoint, withSteps } from 'express-api-monkey';
+import { explore, scenario } from 'express-api-monkey/testing';
+import got from 'got';
+import nodeFetch from 'node-fetch';
+import supertest from 'supertest';
+import { request } from 'undici';
+import { call, onward, routes } from '../helpers/chains';
+import { failureOf, PATIENCE } from '../helpers/waiting';
+
+beforeEach(() => {
+  jest.spyOn(process.stderr, 'write').mockReturnValue(true);
+  jest.spyOn(console, 'warn').mockReturnValue();
+});
+afterEach(() => jest.restoreAllMocks());
+
+/** Two requests read a count, and write it back. `answer` gets the count that each wrote. */
+async function counter(
+  answer,
+  { repaired = false, client = (url, headers) => call(url, headers) as unknown, reset = true } = {},
+) {
+  let count = 0;
+  const url = await routes('counter', {
+    'GET /': async (req, res) => {
+      const read = count;
+      await checkpoint('read');
+      return answer((count = (repaired ? count : read) + 1), res);
+    },
+  });
+  const actor = (headers) => client(url, headers);
+  const setup = () => void (reset && (count = 0));
+  return { actors: { A: actor, B: actor }, setup, observe: 'auto' as const, together: 0, timeout: PATIENCE };
+}
+
+const json = (make) => (count, res) => void res.json(make(count));
+const differenceIn = async (race) => (await failureOf(explore(race))).report.failures[0].error.message;
+const expectCleared = async (race) => expect(await explore(race)).toMatchObject({ complete: true, failures: [] });
+
+describe.each<[string, (url, headers) => unknown]>([
+  ['fetch', (url, headers) => fetch(url, { headers })],
+  ['supertest', (url, headers) => supertest(url).get('/').set(headers)],
+  ['axios', (url, headers) => axios.get(url, { headers, proxy: false })],
+  ['got', (url, headers) => got(url, { headers })],
+  ['node-fetch', (url, headers) => nodeFetch(url, { headers })],
+  ['undici', (url, headers) => request(url, { headers })],
+  ['a list of responses', async (url, headers) => [await fetch(url, { headers })]],
+  ['plain data', (url, headers) => call(url, headers).then(({ status, text }) => ({ status, body: text }))],
+])('from %s', (name, client) => {
+  if (['axios', 'got', 'a list of responses'].includes(name)) {
+    test('a status counts', async () => {
+      const race = await counter((count) => (count === 1 ? 200 : 409), { client });
+      expect(await differenceIn(race)).toBe('both got 200, where one after another gives 200 and 409');
+    });
+  }
+
+  test('a body counts', async () => {
+    const race = await counter(
+      json((count) => ({ id: randomUUID(), count })),
+      { client },
+    );
+    expect(await differenceIn(race)).toMatch(/^[AB]'s `(0\.)?body\.count` is 1, where one after another gives 2$/);
+  });
+});
+
+const DAY = 86_400_000;
+let serial = 100;
+const noise = () => ({
+  id: ++serial,
+  token: randomBytes(24).toString('base64'),
+  at: new Date(),
+  seconds: Math.floor(Date.now() / 1000),
+  byId: { [randomUUID()]: 'kept' },
+  link: `Saved as /orders/${randomUUID()}/receipt on ${new Date().toUTCString()}`,
+  score: Math.random(),
+});
+
+test('ids, times and tokens raise no alarm', async () => {
+  await expectCleared(
+    await counter(
+      json((count) => ({ count, ...noise() })),
+      { repaired: true },
+    ),
+  );
+});
+
+test.each<[string, (count) => unknown, RegExp]>([
+  ['a value beside noise', (count) => ({ count, ...noise() }), /`body.count` is 1, .* gives 2$/],
+  ['a word in noisy text', (count) => `ticket ${randomUUID()} is number ${count}`, /is number 1", .* is number 2"$/],
+  ['the end of a noisy path', (count) => `/t/${randomUUID()}/${count > 1 ? 'late' : 'first'}`, /\/first", .*\/late"$/],
+  ['a value under a noisy key', (count) => ({ [randomUUID()]: count }), /is 1, .* gives 2$/],
+  ['a token in the place of none', (count) => ({ token: count > 1 ? null : randomUUID() }), /gives null$/],
+  ['how far off a time is', (count) => ({ until: new Date(Date.now() + count * 30 * DAY) }), /`body.until` is/],
+])('noise does not hide %s', async (_name, make, words) => {
+  expect(await differenceIn(await counter(json(make)))).toMatch(words);
+});
+
+test('one token given to both is a difference, though tokens are noise', async () => {
+  let tokens;
+  const race = await counter(json((count) => ({ voucher: tokens[count] })));
+  const setup = () => {
+    tokens = [0, 1, 2].map(() => randomUUID());
+    race.setup();
+  };
+  expect(await differenceIn({ ...race, setup })).toMatch(
+    /and so is [AB]'s `body.voucher`, .* gives two different values$/,
+  );
+});
+
+test('a clock that ticks only after the first like runs is noise too', async () => {
+  let runs = 0;
+  const race = await counter(
+    json((count) => ({ count, day: `day-${Math.floor(runs / 6)}` })),
+    { repaired: true },
+  );
+  await expectCleared({ ...race, setup: () => void (runs++, race.setup()) });
+});
+
+test('a count that nothing resets is a blind spot, and two equal ones still fail', async () => {
+  const answer = json((count) => ({ count }));
+  expect(await differenceIn(await counter(answer, { reset: false }))).toMatch('gives two different values');
+  const { blindSpots } = await explore(await counter(answer, { reset: false, repaired: true }));
+  expect(blindSpots).toContainEqual(
+    expect.stringMatching(/left out [AB]'s `body.count`, which differs between like runs/),
+  );
+});
+
+test('a system whose statuses do not repeat is not judged', async () => {
+  const race = await counter(() => 200 + (++serial % 7), { repaired: true });
+  const report = await explore({ ...race, setup: () => void (serial += 1) });
+  expect(report).toMatchObject({
+    complete: false,
+    reason: expect.stringMatching('did not repeat itself: in the order'),
+  });
+});
+
+test('a difference that does not come again is not reported', async () => {
+  let isFirst = true;
+  let open = 0;
+  const url = await routes('flaky', {
+    'GET /': async () => {
+      const overlaps = ++open > 1;
+      await checkpoint('inside');
+      open--;
+      if (!overlaps || !isFirst) return 200;
+      isFirst = false;
+      return 503;
+    },
+  });
+  const actor = (headers) => call(url, headers);
+  const report = await explore({ actors: { A: actor, B: actor }, observe: 'auto', timeout: PATIENCE });
+  expect(report).toMatchObject({ failures: [], reason: expect.stringMatching('its order did not differ again') });
+});
+
+test('scenario replays the failure, and passes on the repair', async () => {
+  const answer = (count) => (count === 1 ? 200 : 409);
+  const race = await counter(answer);
+  const [{ order }] = (await failureOf(explore(race))).report.failures;
+  await expect(scenario({ ...race, order })).rejects.toThrow('scenario: both got 200');
+  const { results } = await scenario({ ...(await counter(answer, { repaired: true })), order });
+  expect(Object.keys(results)).toEqual(['A', 'B']);
+});
+
+test('an actor that met a fault may have had no effect, but not two', async () => {
+  async function shop(attempts) {
+    let sold = 0;
+    const stock = await routes('stock', { 'GET /': (req, res) => void res.json(++sold) });
+    const url = await routes('shop', {
+      'GET /': async (req, res) => {
+        for (let attempt = 0; attempt < attempts; attempt++) {
+          const answer = await onward(req, stock).catch(() => undefined);
+          if (answer) return void res.send(answer.text);
+        }
+        return 502;
+      },
+    });
+    const actor = (headers) => call(url, headers);
+    const inject = ['none/reset', 'none/reset;after'];
+    return {
+      actors: { A: actor, B: actor },
+      setup: () => void (sold = 0),
+      inject,
+      observe: 'auto' as const,
+      timeout: PATIENCE,
+    };
+  }
+  await expectCleared(await shop(1));
+  expect(await differenceIn(await shop(2))).toMatch('`body` is 3');
+});
+
+test.each<[string, (url, headers) => unknown, string]>([
+  ['a store behind withSteps', (url, headers) => call(url, headers), 'could not read back the store cache'],
+  ['an actor that returns nothing', (url, headers) => call(url, headers).then(() => undefined), 'returned nothing'],
+  [
+    'a body that was read',
+    (url, headers) => fetch(url, { headers }).then((response) => response.text().then(() => response)),
+    'since the actor had read it',
+  ],
+])('%s is a blind spot', async (_name, client, words) => {
+  const cache = withSteps({ set: async () => undefined }, 'cache');
+  const { blindSpots } = await explore(await counter(() => cache.set(), { client }));
+  expect(blindSpots).toContainEqual(expect.stringContaining(words));
+});
