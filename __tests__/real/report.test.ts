@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { checkpoint } from 'express-api-monkey';
+import { checkpoint, withSteps } from 'express-api-monkey';
 import { explore } from 'express-api-monkey/testing';
 import { chromium } from 'playwright-core';
 import { routes, visitors } from '../helpers/chains';
@@ -57,6 +57,26 @@ test('it marks the fault of each failure', async () => {
 test('a search with no failure has a report too', async () => {
   const { texts } = await open((await startDemo()).race('/v2/events'));
   expect(await texts('h1, dl div')).toEqual(['explore found no failure', 'Runs20', 'Failures0', 'Searchcomplete']);
+});
+
+test('a pass shows the steps seen, the faults tried and the blind spots', async () => {
+  const race = (await startDemo()).race('/v2/events');
+  const inject = ['1/none;service=job', 'none/503;service=bd'];
+  const { texts } = await open({ ...race, actors: { A: race.actors.A }, inject });
+  expect(await texts('details[open] .steps td:nth-child(2)')).toContain('PUT /job/:id @job');
+  expect(await texts('.faults td')).toEqual(['A', 'PUT /job/:id @job', '1/none;service=job', '1']);
+  expect(await texts('.warning li')).toEqual([expect.stringContaining("'none/503;service=bd' was never tried")]);
+});
+
+test('it has one section for a cause, with the source, error and fault of its queries', async () => {
+  let count;
+  const db = withSteps({ get: async () => count, set: async (n) => (count = n) }, 'db');
+  const url = await routes('counter', { 'GET /': async () => void (await db.set((await db.get()) + 1).catch(() => {})) });
+  const race = { ...visitors(url), setup: () => (count = 0), check: () => count === 2 };
+  const { texts } = await open({ ...race, all: true, inject: ['db set none/reset'] });
+  expect(await texts('h1')).toEqual([expect.stringMatching(/found \d\d+ failures, with 2 causes/)]);
+  expect(await texts('.fault text')).toEqual(['read ECONNRESET  ✕ none/reset']);
+  expect(await texts('.queries td')).toEqual(expect.arrayContaining(['db set', expect.stringMatching(/report.test.ts:\d+$/)]));
 });
 
 test('names, paths and messages stay text', async () => {
