@@ -20,7 +20,8 @@ afterAll(async () => {
 });
 
 const taken = async () => (await admin.query('select taken from seats')).rows[0].taken;
-const inTransaction = async () => (await admin.query("select from pg_stat_activity where state like 'idle in%'")).rowCount;
+const inTransaction = async () =>
+  (await admin.query("select from pg_stat_activity where state like 'idle in%'")).rowCount;
 
 async function box() {
   await admin.query('update seats set taken = 0');
@@ -51,13 +52,16 @@ async function expectWhole(url) {
   expect(await taken()).toBe(1);
 }
 
-test.each(['sql COMMIT none/hang', 'sql UPDATE none/hang;after', 'sql COMMIT 500s/reset'])('%s, and the client leaves', async (rule) => {
-  const { url, isStruck } = await box();
-  const request = http.get(url, { headers: { 'x-monkey': rule }, agent: false }).on('error', () => {});
-  await until(isStruck);
-  request.destroy();
-  await expectWhole(url);
-});
+test.each(['sql COMMIT none/hang', 'sql UPDATE none/hang;after', 'sql COMMIT 500s/reset'])(
+  '%s, and the client leaves',
+  async (rule) => {
+    const { url, isStruck } = await box();
+    const request = http.get(url, { headers: { 'x-monkey': rule }, agent: false }).on('error', () => {});
+    await until(isStruck);
+    request.destroy();
+    await expectWhole(url);
+  },
+);
 
 test('a hang, and the run is stopped', async () => {
   const { url, isStruck } = await box();

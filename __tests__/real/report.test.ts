@@ -71,12 +71,16 @@ test('a pass shows the steps seen, the faults tried and the blind spots', async 
 test('it has one section for a cause, with the source, error and fault of its queries', async () => {
   let count;
   const db = withSteps({ get: async () => count, set: async (n) => (count = n) }, 'db');
-  const url = await routes('counter', { 'GET /': async () => void (await db.set((await db.get()) + 1).catch(() => {})) });
+  const url = await routes('counter', {
+    'GET /': async () => void (await db.set((await db.get()) + 1).catch(() => {})),
+  });
   const race = { ...visitors(url), setup: () => (count = 0), check: () => count === 2 };
   const { texts } = await open({ ...race, all: true, inject: ['db set none/reset'] });
   expect(await texts('h1')).toEqual([expect.stringMatching(/found \d\d+ failures, with 2 causes/)]);
   expect(await texts('.fault text')).toEqual(['read ECONNRESET  ✕ none/reset']);
-  expect(await texts('.queries td')).toEqual(expect.arrayContaining(['db set', expect.stringMatching(/report.test.ts:\d+$/)]));
+  expect(await texts('.queries td')).toEqual(
+    expect.arrayContaining(['db set', expect.stringMatching(/report.test.ts:\d+$/)]),
+  );
 });
 
 test('names, paths and messages stay text', async () => {

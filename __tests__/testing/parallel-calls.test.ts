@@ -94,6 +94,20 @@ test.each<[string, (which, state) => object, string | RegExp, string?]>(
   await expectReplays(race, report.failures[0], 3);
 });
 
+test.each([
+  ['a value that only looks fresh', (which) => json({ sku: `${which}-1234` }), 'A: POST /api sku=debit-1234'],
+  ['no value that is fresh', () => json({ sku: randomUUID() }), 'A: POST /api'],
+  [
+    'a word rather than a random one',
+    (which) => json({ a: which[0] + randomUUID().replace(/\d/g, 'x'), which }),
+    'A: POST /api which=debit',
+  ],
+])('with no earlier run to compare with, the order names %s', async (_name, requestFor, step) => {
+  const { log, ...calls } = await twoCalls(requestFor);
+  const { runs, failures } = await reportOf({ ...calls, check: () => log().length === 0 });
+  expect([runs, failures[0].order]).toEqual([1, expect.arrayContaining([step])]);
+});
+
 test('calls that differ only in fresh values are a blind spot', async () => {
   const { log, ...race } = await twoCalls(() => json({ id: randomUUID() }));
   const write = jest.spyOn(process.stderr, 'write').mockReturnValue(true);

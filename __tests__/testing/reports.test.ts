@@ -12,7 +12,13 @@ async function counter(work = async (db) => db.set((await db.get()) + 1), name =
   const state = { n: 0 };
   const methods = { get: async () => state.n, set: async (n) => void (state.n = n), look: async () => 0, fails };
   const db = withSteps(methods, 'db');
-  const url = await routes(name, { 'GET /': () => work(db).then(() => 200, () => 500) });
+  const url = await routes(name, {
+    'GET /': () =>
+      work(db).then(
+        () => 200,
+        () => 500,
+      ),
+  });
   return { url, state, setup: () => void (state.n = 0), settle };
 }
 
@@ -22,23 +28,31 @@ test('failures are grouped by cause, and the report keeps them all', async () =>
     if (results.A.ok && results.B.ok && state.n < 2) throw new Error(`the count is ${state.n} at ${Date.now()}`);
     if (state.n < 2) throw new Error(`${results.A.ok ? 'B' : 'A'} has lost its write`);
   };
-  const { message, report } = await failureOf(explore({ ...visitors(url), ...race, check, all: true, inject: ['db set none/reset'] }));
+  const { message, report } = await failureOf(
+    explore({ ...visitors(url), ...race, check, all: true, inject: ['db set none/reset'] }),
+  );
   const counts = [...message.matchAll(/Cause \d of 2 \((\d+) failures\)/g)].map(([, count]) => Number(count));
   expect([counts.length, counts[0] + counts[1]]).toEqual([2, report.failures.length]);
-  expect(message).toMatch(/They have 2 causes[^]*the count is 1[^]*faults: {},[^]*lost its write[^]*db set': 'none\/reset'/);
+  expect(message).toMatch(
+    /They have 2 causes[^]*the count is 1[^]*faults: {},[^]*lost its write[^]*db set': 'none\/reset'/,
+  );
 });
 
 test('a harmless fault is no cause of its own, and one that fails with no race is', async () => {
   const { url, state, ...race } = await counter();
   const inject = ['db get 1/none', 'db set none/reset'];
-  const message = await messageOf(explore({ ...visitors(url), ...race, check: () => state.n === 2, all: true, inject }));
+  const message = await messageOf(
+    explore({ ...visitors(url), ...race, check: () => state.n === 2, all: true, inject }),
+  );
   expect(message).toContain('They have 2 causes');
   expect(message).not.toContain('1/none');
 });
 
 test("the lanes have a query's source, error and fault", async () => {
   const { url, setup } = await counter((db) => db.get().catch(() => db.fails()));
-  const message = await messageOf(scenario({ ...visitors(url, 'A'), setup, faults: { 'A: db get': 'none/reset' }, check: fails }));
+  const message = await messageOf(
+    scenario({ ...visitors(url, 'A'), setup, faults: { 'A: db get': 'none/reset' }, check: fails }),
+  );
   expect(message).toMatch(/db get @counter \(1\) \[none\/reset\] → read ECONNRESET\n.*db fails @counter \(2\) → no\n/);
   expect(message).toMatch(/\n {2}\(1\) __tests__\/testing\/reports.test.ts:\d+ +db get\n/);
 });
@@ -78,7 +92,9 @@ test('a failure that was found by chance has no replay text', async () => {
       inside--;
     },
   });
-  const { message, report } = await failureOf(explore({ ...visitors(url), settle, together: 200, check: () => most < 2 }));
+  const { message, report } = await failureOf(
+    explore({ ...visitors(url), settle, together: 200, check: () => most < 2 }),
+  );
   expect(report.failures[0].order).toEqual([]);
   expect(message).toContain('found by chance');
   expect(message).not.toMatch(/To replay|order: \[/);

@@ -5,7 +5,7 @@ import type { Failure, Report } from '../../testing';
 import { findProgram } from './shell';
 
 /** Where the library's message turns to `scenario`, which is of no use to one who has no test file. */
-const LIBRARY_REPLAY = /\n\nTo replay it, [^\n]*(\n {2}[^\n]*)*/;
+const LIBRARY_REPLAY = /\n\nTo replay it, [^\n]*(\n {2}[^\n]*)*/g;
 
 /** `npx` would not find a global install, and only a global one is on the user's PATH. */
 export function ownName(): string {
@@ -14,7 +14,8 @@ export function ownName(): string {
 }
 
 export function failureText(message: string, { order }: Failure, command: string): string {
-  return `${message.replace(LIBRARY_REPLAY, '')}\n\nTo ${order.length > 0 ? 'replay it' : 'try again'}:\n  ${command}`;
+  const which = (message.match(LIBRARY_REPLAY) ?? []).length > 1 ? 'the first' : 'it';
+  return `${message.replace(LIBRARY_REPLAY, '')}\n\nTo ${order.length > 0 ? `replay ${which}` : 'try again'}:\n  ${command}`;
 }
 
 /** It names the answers, since a wrong URL or a stale cookie passes in every order. */

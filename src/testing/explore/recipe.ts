@@ -1,4 +1,5 @@
 // Writes a run as the `order` and `faults` with which `scenario` replays it, in the fewest words that are exact.
+import type { WordingOptions } from '../steps/kind';
 import { type Action, kindOf } from '../steps/kinds';
 import { compileStep } from '../steps/pattern';
 import type { Step } from '../steps/step';
@@ -16,9 +17,14 @@ function wereHeldTogether(a: Step, b: Step): boolean {
   return a !== b && a.arrival < (b.start ?? Infinity) && b.arrival < (a.start ?? Infinity);
 }
 
-function recipeOf(walk: Walk, listed: Step[], arrivals: Step[], constants: Set<string>): Recipe {
+function recipeOf(
+  walk: Walk,
+  listed: Step[],
+  arrivals: Step[],
+  known: Pick<WordingOptions, 'constants' | 'mayGuess'>,
+): Recipe {
   function word(step: Step, isExact: boolean, service?: string, rivals?: Action[]): Wording {
-    const what = kindOf(step.action).word(step.action, walk.offers.identityOf(step), { constants, isExact, rivals });
+    const what = kindOf(step.action).word(step.action, walk.offers.identityOf(step), { ...known, isExact, rivals });
     const pattern = { actor: step.actor.name, what, service };
     const matches = arrivals.filter(compileStep(pattern, walk.offers.labels));
     const canName = service === undefined && step.service !== undefined && !/\s[@#(]/.test(step.service);
@@ -62,7 +68,8 @@ export function recipesOf(walk: Walk, arrivals: Step[], constants: Set<string>, 
     });
   };
   const short = order.filter(matters);
-  return (short.length < order.length ? [short, order] : [order]).map((listed) =>
-    recipeOf(walk, listed, arrivals, constants),
+  const recipes = [short, order].flatMap((listed) =>
+    [true, false].map((mayGuess) => recipeOf(walk, listed, arrivals, { constants, mayGuess })),
   );
+  return [...new Map(recipes.map((recipe) => [JSON.stringify(recipe), recipe])).values()];
 }

@@ -34,6 +34,8 @@ export interface WordingOptions<Action = unknown> {
   isExact: boolean;
   /** The parallel steps that even exact words would match. */
   rivals?: Action[];
+  /** If nothing else tells it from a rival, a value that looks like a fresh id may be named. */
+  mayGuess?: boolean;
 }
 
 export interface Matcher<Action> {

@@ -34,7 +34,7 @@ function isNumber(value: string): boolean {
 
 function looksFresh(name: string, value: string): boolean {
   if (/nonce|random|trace|correlation|idempoten|request_?-?id|timestamp/i.test(name)) return true;
-  return !isNumber(value) && (isDigest(value) || (/\d/.test(value) && value.length >= 6));
+  return !isNumber(value) && (isDigest(value) || value.length >= 20 || (/\d/.test(value) && value.length >= 6));
 }
 
 export function knowFields(values: Fields, state: Map<string, string>): KnownFields {
@@ -67,27 +67,48 @@ export function fieldWords({ values }: KnownFields): string[] {
   return [...values].map(([name, value]) => `${name}=${value}`);
 }
 
-/** How a field is written in a step, and how likely that is to fail in a later run. */
-function wordFor(name: string, own: KnownFields, constants: Set<string>): { text: string; risk: number } {
+/** How likely a field's word is to match nothing in a later run, from the safest to a guess. */
+const RISKS = [
+  'seen before',
+  'state',
+  'missing',
+  'odd but seen',
+  'number in state',
+  'word',
+  'number',
+  'id',
+  'fresh',
+] as const;
+
+function wordFor(name: string, own: KnownFields, constants: Set<string>): [text: string, risk: (typeof RISKS)[number]] {
   const value = own.values.get(name) ?? '';
   const [label] = own.labels.get(name) ?? [];
-  const literal = (risk: number): { text: string; risk: number } => ({ text: `${name}=${value}`, risk });
-  if (constants.has(`${name}=${value}`)) return literal(isDigest(value) ? 3 : 0);
-  if (value === '') return literal(2);
-  if (label !== undefined) return { text: `${name}=:$${label}`, risk: isNumber(value) ? 4 : 1 };
-  if (looksFresh(name, value)) return literal(isDigest(value) ? 8 : 9);
-  return literal(!isNumber(value) ? 5 : /id$/i.test(name) ? 7 : 6);
+  const text = `${name}=${value}`;
+  if (constants.has(text)) return [text, looksFresh(name, value) ? 'odd but seen' : 'seen before'];
+  if (value === '') return [text, 'missing'];
+  if (label !== undefined) return [`${name}=:$${label}`, isNumber(value) ? 'number in state' : 'state'];
+  if (looksFresh(name, value)) return [text, 'fresh'];
+  if (/(id|ref|key)$/i.test(name)) return [text, 'id'];
+  return [text, isNumber(value) ? 'number' : 'word'];
 }
 
-/** As few `name=value` as it takes for no rival to match. A fresh id is never among them: it would match nothing. */
-export function tellingFields(own: KnownFields, rivals: Fields[], constants: Set<string>): string[] {
+/** As few `name=value` as it takes for no rival to match. */
+export function tellingFields(
+  own: KnownFields,
+  rivals: Fields[],
+  { constants, mayGuess = false }: { constants: Set<string>; mayGuess?: boolean },
+): string[] {
   const names = new Set([own.values, ...rivals].flatMap((fields) => [...fields.keys()]));
-  const differs = (name: string, rival: Fields): boolean => (rival.get(name) ?? '') !== (own.values.get(name) ?? '');
+  const valueOf = (name: string): string => own.values.get(name) ?? '';
+  const differs = (name: string, rival: Fields): boolean => (rival.get(name) ?? '') !== valueOf(name);
   const candidates = [...names]
-    .map((name) => ({ name, ...wordFor(name, own, constants) }))
-    // Once there is an earlier run to compare with, a digest that was not in it is fresh too.
-    .filter(({ risk }) => risk < (constants.size > 0 ? 8 : 9))
-    .sort((a, b) => a.risk - b.risk);
+    .map((name) => {
+      const [text, risk] = wordFor(name, own, constants);
+      return { name, text, risk };
+    })
+    .filter(({ risk }) => mayGuess || risk !== 'fresh')
+    // Random values tend to be long.
+    .sort((a, b) => RISKS.indexOf(a.risk) - RISKS.indexOf(b.risk) || valueOf(a.name).length - valueOf(b.name).length);
   const words: string[] = [];
   let left = rivals;
   for (const { name, text } of candidates) {

@@ -62,7 +62,7 @@ function join(...words: (string | undefined)[]): string {
 function word(action: RequestAction, identity: StepIdentity, options: WordingOptions<RequestAction>): string {
   const { method, route } = action;
   const rivals = (options.rivals ?? []).map((rival) => decodeFields(rival.fields));
-  const fields = tellingFields(identity.fields, rivals, options.constants);
+  const fields = tellingFields(identity.fields, rivals, options);
   const query = fields.filter((field) => field.startsWith('?')).map((field) => field.slice(1));
   const url = pathPattern({ ...identity, route }, options) + (query.length > 0 ? `?${query.join('&')}` : '');
   return join(method, url, nameOf(action), ...fields.filter((field) => !field.startsWith('?')));
