@@ -6,6 +6,7 @@ import { afterTest } from '../../helpers/cleanup';
 import { handling, queriesOf, traced, withRule } from '../../helpers/queries';
 import { freePort } from '../../helpers/servers';
 import { deferred, failureOf, until } from '../../helpers/waiting';
+import { cutter } from '../cutter';
 import { lostSession } from '../races/lost-session';
 import { startRedis } from '../servers';
 
@@ -85,6 +86,29 @@ test('with no monkey header, ioredis still writes at once, or gathers an automat
   expect(outcomes.A.value).toEqual([2, 2, 'x', 'x', 'x', 'x']);
 });
 
+test.each(['redis5', 'redis'])('a task that waits for a full pool of %s runs in its own request', async (name) => {
+  const pool = require(name).createClientPool({ url: server.url }, { maximum: 1, acquireTimeout: 0 });
+  await pool.connect();
+  afterTest(() => pool.close());
+  const { race } = await handling((who) =>
+    pool.execute(async (client) => [await client.get(who), await client.del(who)]),
+  );
+  const { trace } = await scenario(race);
+  const steps = (who) => queriesOf(trace.filter(({ actor }) => actor === who));
+  for (const who of 'AB') expect(steps(who)).toEqual([`redis GET ${who}`, `redis DEL ${who}`]);
+});
+
+test.each(['ioredis5', 'ioredis'])('%s that may not retry a command gets the error of a real cut', async (name) => {
+  const open = (url) => {
+    const client = new (require(name))(url, { maxRetriesPerRequest: 0 }).on('error', () => {});
+    afterTest(() => client.disconnect());
+    return client;
+  };
+  const real = await failureOf(open(await cutter(server.url, /cut/, 'reset')).get('cut'));
+  const { error } = await withRule('redis GET none/reset', () => open(server.url).get('cut'));
+  expect([error.constructor, error.message]).toEqual([real.constructor, real.message]);
+});
+
 const connected = async (client) => (await client.on('error', () => {}).connect(), client);
 const KINDS = {
   ...Object.fromEntries(
@@ -129,7 +153,8 @@ describe('other kinds of client', () => {
       await client.multi().incr(`{${who}}n`).exec();
       return client.get(who);
     });
-    const { trace } = await scenario(race);
+    const order = ['A: redis SET', 'B: redis SET', 'B: redis MULTI', 'B: redis GET', 'A: redis MULTI'];
+    const { trace } = await scenario({ ...race, order });
     for (const who of 'AB') {
       const own = queriesOf(trace.filter(({ actor }) => actor === who));
       expect([own, outcomes[who]]).toEqual([

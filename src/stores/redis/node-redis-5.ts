@@ -1,26 +1,25 @@
-// From redis 5 on. Pools, clusters and sentinels send through these same methods of their clients.
+// From redis 5 on. Clusters and sentinels send through these same methods of their clients.
 import { driverGate } from '../../context/request-context';
 import { sendAside } from '../aside';
-import { bindCallback } from '../callback';
 import { wrap } from '../wrap';
 import type { Command } from './commands';
 import { type Errors, hookConnect, lostError } from './node-redis-shared';
-import { type Call, submit } from './submit';
+import { type Call, type Connection, submit } from './submit';
 
-interface Client {
+export interface Client {
   /** A client with other command options is an object of its own, on the same socket. */
   _self: Client;
   sendCommand(command: Command): Promise<unknown>;
   unwatch(): Promise<unknown>;
 }
 
-type Sent = Omit<Call, 'send'>;
+export type Sent = Omit<Call, 'send'>;
 
 const parsed = ([, parser]: unknown[]): Sent => ({ commands: [(parser as { redisArgs: Command }).redisArgs] });
 const queued = (queue: unknown): Command[] => (queue as { args: Command }[]).map(({ args }) => args);
 
 /** The outermost one takes the call, so a hit in the client's cache is a step too, and a script's second try is none. */
-const SENDERS: Record<string, (args: unknown[]) => Sent> = {
+export const SENDERS: Record<string, (args: unknown[]) => Sent> = {
   sendCommand: ([command]) => ({ commands: [command as Command] }),
   _executeCommand: parsed,
   _executeScript: parsed,
@@ -30,6 +29,15 @@ const SENDERS: Record<string, (args: unknown[]) => Sent> = {
 
 const PUB_SUB = ['', 'P', 'S'].flatMap((kind) => [`${kind}SUBSCRIBE`, `${kind}UNSUBSCRIBE`]);
 const NO_STEPS = ['QUIT', 'close', 'reset', 'MONITOR', ...PUB_SUB];
+
+export function connectionOf(client: Client, errors: Errors): Connection {
+  return {
+    id: client._self,
+    lostError: (fault) => lostError(errors, fault),
+    evaluate: (script, key) => client.sendCommand(['EVAL', script, '1', key]),
+    send: (name) => (name === 'unwatch' ? client.unwatch() : client.sendCommand([name])),
+  };
+}
 
 export function hookClient5(prototype: object, errors: Errors): void {
   hookConnect(prototype);
@@ -42,16 +50,7 @@ export function hookClient5(prototype: object, errors: Errors): void {
           const gate = driverGate();
           const sent = gate && read(args);
           if (!sent?.commands.every(Array.isArray) || !gate) return original.apply(this, args);
-          return submit(
-            gate,
-            {
-              id: this._self,
-              lostError: (fault) => lostError(errors, fault),
-              evaluate: (script, key) => this.sendCommand(['EVAL', script, '1', key]),
-              send: (name) => (name === 'unwatch' ? this.unwatch() : this.sendCommand([name])),
-            },
-            { ...sent, send: () => original.apply(this, args) },
-          );
+          return submit(gate, connectionOf(this, errors), { ...sent, send: () => original.apply(this, args) });
         },
     );
   }
@@ -66,15 +65,4 @@ export function hookClient5(prototype: object, errors: Errors): void {
         },
     );
   }
-}
-
-export function hookPool(prototype: object): void {
-  wrap(
-    prototype,
-    'execute',
-    (original) =>
-      function (task, ...rest) {
-        return original.call(this, bindCallback(task), ...rest);
-      },
-  );
 }

@@ -2,7 +2,8 @@
 import type { Driver, DriverCopy } from '../driver';
 import { ownerOf } from '../wrap';
 import { hookClient4, hookQueue, hookSocket, privateField } from './node-redis-4';
-import { hookClient5, hookPool } from './node-redis-5';
+import { hookClient5 } from './node-redis-5';
+import { hookPool } from './node-redis-pool';
 import type { Errors } from './node-redis-shared';
 
 interface Class {
@@ -11,7 +12,6 @@ interface Class {
 
 interface Module extends Errors {
   createClient?: () => object;
-  createClientPool?: () => object;
   RedisClientPool?: Class;
 }
 
@@ -28,7 +28,8 @@ const files: Driver['files'] = {
   'dist/lib/client/socket.js'({ default: { prototype } }: { default: Class }, copy) {
     if (copy.major === 1) hookSocket(prototype);
   },
-  'dist/lib/client/pool.js': ({ RedisClientPool }: { RedisClientPool: Class }) => hookPool(RedisClientPool.prototype),
+  'dist/lib/client/pool.js': ({ RedisClientPool }: { RedisClientPool: Class }, copy) =>
+    hookPool(RedisClientPool.prototype, errorsOf(copy)),
 };
 
 function hookListedClient(client: object, errors: Errors): boolean {
@@ -47,7 +48,7 @@ function hookListedClient(client: object, errors: Errors): boolean {
 function hookListed(value: Module): boolean {
   if (typeof value.createClient !== 'function' || !value.SocketClosedUnexpectedlyError)
     return hookListedClient(value, {});
-  if (value.RedisClientPool) hookPool(value.RedisClientPool.prototype);
+  if (value.RedisClientPool) hookPool(value.RedisClientPool.prototype, value);
   // A client opens nothing until it is told to connect.
   return hookListedClient(value.createClient(), value);
 }

@@ -16,6 +16,8 @@ export interface Connection {
   /** Sends a command of ours. It is called outside the request's context. */
   send(name: 'discard' | 'unwatch'): Promise<unknown>;
   evaluate: Evaluate;
+  /** For a pool: whether a command may be waiting for a connection. */
+  isFull?(): boolean;
 }
 
 export interface Call {
@@ -88,10 +90,11 @@ async function perform(
   const fail = async (fault: QueryFault): Promise<Error> => {
     const { undo } = session;
     session.undo = session.lacksScript = undefined;
-    if (undo) await connection.send(undo).catch(() => {});
+    if (undo && !connection.isFull) await connection.send(undo).catch(() => {});
     return connection.lostError(fault);
   };
-  const isBlocked = (): Promise<false | undefined> => Promise.resolve(blocking.has(connection.id) ? undefined : false);
+  const isBlocked = (): Promise<false | undefined> =>
+    Promise.resolve(blocking.has(connection.id) || connection.isFull?.() ? undefined : false);
   // Only the first run would have this second try, so it belongs to the step before it.
   const isSecondTry = session.lacksScript && commands.every(isScript);
   session.lacksScript = false;
