@@ -4,9 +4,9 @@ import { afterTest } from './cleanup';
 import { listen } from './servers';
 
 /** A server on HTTP/2's compatibility API behind the middleware, and one connection to it. */
-export async function http2Service(handler, options = {}, before = (_req, _res) => {}) {
+export async function http2Service(handler, options = {}, before = undefined) {
   const monkey = apiMonkey(options);
-  const server = http2.createServer((req, res) => (before(req, res), monkey(req, res, () => handler(req, res))));
+  const server = http2.createServer((req, res) => (before?.(req, res), monkey(req, res, () => handler(req, res))));
   const url = await listen(server);
   const session = http2.connect(url).on('error', () => {});
   afterTest(() => session.destroy());

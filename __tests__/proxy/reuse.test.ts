@@ -3,7 +3,7 @@ import { sleep, until } from '../helpers/waiting';
 import { OK, proxyTo, rawUpstream } from './upstreams';
 
 /** `uses` has, for each request that arrived, its number on its connection. */
-async function start(respond = (socket, _nth) => void socket.write(OK)) {
+async function start(respond: (socket, nth) => void = (socket) => socket.write(OK)) {
   const uses = [];
   const url = await proxyTo(rawUpstream((socket, nth) => (uses.push(nth), respond(socket, nth))));
   return { url, uses };
