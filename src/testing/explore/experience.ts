@@ -16,6 +16,8 @@ export class Experience {
   readonly stalls = new BoundedMap<string, true>(MOST_KEYS);
   /** The steps that have been seen to wait on a lock, or for another actor. */
   readonly waiters = new BoundedMap<string, true>(MOST_KEYS);
+  /** A run has been given a long time to show work that comes after its end. */
+  hasLingered = false;
   private readonly sequels = new BoundedMap<string, string[][]>(MOST_KEYS);
 
   /** Notes all that happened after a step, up to a silence. */

@@ -146,8 +146,11 @@ export class Settler {
     if (catchUp === 0 && experience.isAll(situation, eventsSince())) return nextTurn().then(() => true);
     // These two are known to be under way, and `check` must not come before their end.
     const isDue = (one: Uncertainty): boolean => one === 'call' || (one === 'wait' && this.run.isFinished);
-    const silence = [...wait.unsure.values()].some(isDue) ? horizonOf(setting) : setting.settle;
+    // Behind a proxy nothing is known. One long wait shows whether calls come after the end at all.
+    const lingers = this.run.isFinished && !experience.hasLingered;
+    const silence = lingers || [...wait.unsure.values()].some(isDue) ? horizonOf(setting) : setting.settle;
     if (!(await wait.staysSilent(Math.max(silence, catchUp)))) return false;
+    experience.hasLingered ||= lingers;
     experience.learn(situation, eventsSince());
     return true;
   }
