@@ -49,6 +49,16 @@ describe('a timeout does not fire while its step is held', () => {
   });
 });
 
+test('a timeout of 80 ms, which a busy machine may run into by itself, is no finding', async () => {
+  const back = await routes('back', { 'GET /': () => 200 });
+  const get = (req) => fetch(back, { headers: req.monkeyHeaders, signal: AbortSignal.timeout(80) });
+  const url = await routes('s', {
+    'GET /': async (req) => void (await (req.query.who === 'A' ? get(req) : sleep(120))),
+  });
+  const outcome = await explore({ ...visitors(url), check: ({ results }) => results.A.ok }).catch((error) => error);
+  expect(outcome).toMatchObject({ failures: [] });
+});
+
 test('a caller out of sight that gives up on a held call is no finding', async () => {
   const back = await routes('back', { 'GET /': () => 200 });
   // As a service in another language would: it passes the headers on, and its timers cannot be seen.

@@ -62,6 +62,29 @@ test('a timer too long to wait for is a blind spot that says what to raise', asy
   expect(blindSpots).toEqual([expect.stringMatching(/600000 ms at .*late-work\.test\.ts:\d+.*raise settle/)]);
 });
 
+test('a check that comes before such a timer blames nobody', async () => {
+  const setup = () => ({ isSaved: false });
+  let current;
+  const url = await routes('s', { 'GET /': () => void setTimeout((state) => (state.isSaved = true), 1100, current) });
+  const race = { ...visitors(url, 'A'), setup: () => (current = setup()), check: ({ state }) => state.isSaved };
+  const report = await explore(race);
+  expect(report.failures).toEqual([]);
+  expect(report.blindSpots).toEqual([expect.stringContaining('1100 ms')]);
+  expect(await explore({ ...race, settle: 1100 })).toEqual({ runs: 1, complete: true, failures: [] });
+});
+
+test('a late call from behind the proxy is waited for', async () => {
+  const back = await routes('back', { 'GET /hook': () => 200 });
+  const target = await serve((req, res) => {
+    res.end();
+    setTimeout(() => call(`${back}/hook`, { baggage: req.headers.baggage }), 200);
+  });
+  const proxy = await startProxy({ target });
+  afterTest(() => proxy.close());
+  const check = ({ trace }) => expect(trace.map(({ path }) => path)).toEqual(['/', '/hook']);
+  expect(await explore({ ...visitors(proxy.url, 'A'), check })).toEqual({ runs: 1, complete: true, failures: [] });
+});
+
 test('a step that arrives after its run makes the search incomplete', async () => {
   const back = await routes('back', { 'GET /hook': () => 200 });
   let sent;

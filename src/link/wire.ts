@@ -35,7 +35,7 @@ const worker = record({
   token: text,
   isUnsure: flag,
   calls: listOf(number),
-  leftBehind: isStringList,
+  leftBehind: listOf(record({ ms: number, site: text })),
   notes: listOf(note),
 });
 

@@ -2,7 +2,7 @@
 // step: those are not waited for, and they stand still while that step is held, so that no hold makes one fire.
 import { now } from '../../support/clock';
 import { captureStack, describeFrame, type Frame, framesOf, isNodes, isUsers } from '../call-site';
-import { heaviest, type Load, type Question } from './types';
+import { heaviest, type Load, type Question, type WorkerState } from './types';
 
 /** A timer that fires this often with no step in between may go on for ever. */
 const MOST_TICKS = 3;
@@ -92,11 +92,11 @@ export class Timers {
     return heaviest([...this.entries].map(([timer, entry]) => this.loadOf(timer, entry, horizon)));
   }
 
-  leftBehind(horizon: number): string[] {
+  leftBehind(horizon: number): WorkerState['leftBehind'] {
     if (!this.owner.isOver) return [];
     return [...this.entries.values()]
       .filter((entry) => this.isBeyond(entry, horizon) && isUsers(entry.origin.frame))
-      .map(({ ms, origin }) => `${Math.round(ms)} ms at ${describeFrame(origin.frame)}`);
+      .map(({ ms, origin }) => ({ ms, site: describeFrame(origin.frame) }));
   }
 
   /** From now on its timers run as if it had never been there. */

@@ -35,6 +35,6 @@ export interface WorkerState {
   /** The local ports of its calls that have no answer yet. */
   calls: number[];
   /** The timers of the user's own code that it has left behind, and that are beyond the horizon. */
-  leftBehind: string[];
+  leftBehind: { ms: number; site: string }[];
   notes: Note[];
 }

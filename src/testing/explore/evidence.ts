@@ -40,15 +40,15 @@ export class EvidenceLog {
     return { steps: [...this.steps.values()], faults: [...this.faults.values()], together: this.together };
   }
 
-  /** In words, each with what to do about it. */
-  get blindSpots(): string[] {
+  /** In words, each with what to do about it. A search that stopped at a failure may not have come to every fault. */
+  blindSpots(hasPassed: boolean): string[] {
     const seen = [...this.services].join(', ');
     const untried = [...this.untried].map(
       ({ text }) =>
         `inject: '${text}' was never tried, since no step fitted it. The services that were seen: ${seen}. Check its ` +
         'service and its route. A directive alone aims at the HTTP calls that services make, and a query needs stores: true',
     );
-    return [...this.spots.values(), ...untried];
+    return [...this.spots.values(), ...(hasPassed ? untried : [])];
   }
 
   /** One for each `key`, however often it is seen. */
@@ -86,10 +86,10 @@ export class EvidenceLog {
           'apart by their arrival. If those are ids, have setup return them in the state',
       );
     }
-    for (const timer of walk.leftBehind) {
+    for (const { ms, site } of walk.leftBehind) {
       this.addBlindSpot(
-        timer.replace(/^\d+/, ''),
-        `a request left a timer of ${timer} behind, and the run ended before it fired. If it does work, raise settle ` +
+        site,
+        `a request left a timer of ${Math.round(ms)} ms at ${site} behind, and the run ended before it fired. If it does work, raise settle ` +
           'to its length, so that it is waited for. If it is a timeout, clear it',
       );
     }

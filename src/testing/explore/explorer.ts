@@ -1,6 +1,6 @@
 // Makes the runs that the search asks for, has them judged, and keeps the account.
+import { isDeepStrictEqual } from 'node:util';
 import type { Arrival } from '../../link/messages';
-import { plural } from '../../support/text';
 import type { ConductorHandle } from '../conductor';
 import { execute, type Execution } from '../conductor/execute';
 import { horizonOf } from '../conductor/idleness';
@@ -9,21 +9,24 @@ import type { Outcome, Setting } from '../race';
 import { actorAnswers, NO_REPORT } from '../report/hints';
 import type { StepIdentity } from '../steps/kind';
 import { actionOf, describeAction } from '../steps/kinds';
-import { callerOf, describeStep, type Step } from '../steps/step';
+import { describeStep, type Step } from '../steps/step';
 import { sharesData } from './conflict';
 import { EvidenceLog } from './evidence';
 import { Experience } from './experience';
 import { valuesOf } from './identity';
-import { Difference, Judge } from './judge';
+import { Judge } from './judge';
 import { Lessons } from './lessons';
-import { namesFields, recipesOf } from './recipe';
-import { findingOf, Replays } from './replays';
+import { prove } from './proof';
+import { describeReach } from './reach';
+import { recipesOf } from './recipe';
+import { Replays } from './replays';
 import { type Path, Search, sharesService, type Space } from './search';
+import { timedOut, timedOutInHold } from './timeouts';
 import type { Conflict } from './tree';
-import type { ExploreSettings, Finding, Report } from './types';
+import type { ExploreSettings, Finding, Recipe, Report } from './types';
 import { Walk } from './walk';
 
-/** How often an order is run again if a caller's timeout fired while its call was held. */
+/** How often an order is run again if a caller timed out in it, as one may on a busy machine. */
 const MOST_REPEATS = 2;
 
 class OutOfRuns extends Error {}
@@ -41,12 +44,15 @@ export class Explorer {
   private readonly lessons = new Lessons();
   readonly judge: Judge;
   private readonly sharesData: Conflict;
-  /** The runs that only taught a lesson. They use up the budget, but stand for no order. */
+  /** The runs that only taught a lesson. They stand for no order, and have a budget of their own. */
   private voidRuns = 0;
   private searchRuns = 0;
   private constants = new Set<string>();
   private doubt: string | undefined;
-  private lateDoubt: string | undefined;
+  /** A doubt that a new start of the search does not remove. */
+  private lastingDoubt: string | undefined;
+  /** The shapes of the steps that time out every time. */
+  private readonly usualTimeouts = new Set<string>();
   /** A request has waited for something at which `together` may catch a race that no order shows. */
   private hasOpening = false;
 
@@ -67,8 +73,10 @@ export class Explorer {
   async explore(onRun: () => void): Promise<Report> {
     const stop = await this.withinBudget(() => this.searchAll(onRun));
     const lastStop = await this.withinBudget(() => this.runTogether(onRun));
-    const reason = [this.doubt ?? this.lateDoubt ?? this.judge.doubt, stop ?? lastStop].filter(Boolean).join('; and ');
-    const blindSpots = [...this.log.blindSpots, ...this.judge.blindSpots];
+    const reason = [this.lastingDoubt ?? this.doubt ?? this.judge.doubt, stop ?? lastStop]
+      .filter(Boolean)
+      .join('; and ');
+    const blindSpots = [...this.log.blindSpots(this.findings.length === 0), ...this.judge.blindSpots];
     const failures = this.findings.map(({ order, faults, error, trace }) => ({ order, faults, error, trace }));
     return {
       runs: this.runs,
@@ -80,7 +88,7 @@ export class Explorer {
   }
 
   private get budget(): number {
-    return this.settings.maxRuns - this.runs - this.voidRuns;
+    return this.settings.maxRuns - this.runs;
   }
 
   /** Resolves to why the work stopped early, if it did. */
@@ -91,26 +99,8 @@ export class Explorer {
     } catch (error) {
       if (!(error instanceof OutOfRuns || error instanceof OutOfTime)) throw error;
       const limit = error instanceof OutOfRuns ? `maxRuns (${maxRuns})` : `maxTime (${maxTime} ms)`;
-      return `it used up ${limit} with more left to try, after ${this.describeReach()}`;
+      return `it used up ${limit} with more left to try, after ${describeReach(this.search.reach, this.space)}`;
     }
-  }
-
-  private describeReach(): string {
-    const { interruptions, hasFaultsLeft } = this.search.reach;
-    if (interruptions === Infinity) return hasFaultsLeft ? 'every order with no fault' : 'every order';
-    if (interruptions < 0) return 'only some of the one-after-another orders';
-    const orders = (count: number): string =>
-      count === 0 ? 'every one-after-another order' : `every order with up to ${plural(count, 'interruption')}`;
-    // A reduction learns of some orders only from those with more interruptions.
-    const certain = !this.space.conflict ? interruptions : this.space.interruptsAll ? Math.min(1, interruptions) : -1;
-    const known = `those with up to ${plural(interruptions, 'interruption')} that it knew could differ`;
-    const reach =
-      certain < 0
-        ? known.replace('those', 'the orders')
-        : certain < interruptions
-          ? `${orders(certain)}, and ${known}`
-          : orders(certain);
-    return hasFaultsLeft ? `${reach}, with no fault` : reach;
   }
 
   private async searchAll(onRun: () => void): Promise<string | undefined> {
@@ -127,9 +117,10 @@ export class Explorer {
 
   private async runTogether(onRun: () => void): Promise<undefined> {
     const { together, actors } = this.settings;
-    if (!this.hasOpening || Object.keys(actors).length < 2) return;
+    // What has made the search's own failures doubtful would do the same to these.
+    if (!this.hasOpening || this.lastingDoubt || Object.keys(actors).length < 2) return;
     while (this.findings.length === 0 && this.log.together < together) {
-      const finding = await this.replays.together(this.log.together++);
+      const finding = await this.replays.together(this.log.together++, this.usualTimeouts.size > 0);
       if (finding) this.findings.push(finding);
       onRun();
     }
@@ -140,15 +131,18 @@ export class Explorer {
     const opaqueBefore = lessons.opaque.size;
     let [path, hearing] = [first, this.judge.hear()];
     let { walk, execution } = await this.walk(this.settings, path, hearing.look);
-    for (let repeat = 0; repeat < MOST_REPEATS && !walk.isVoid && gaveUpInHold(walk); repeat++) {
+    const isUnusual = (step: Step): boolean => !this.usualTimeouts.has(walk.offers.shapeOf(step));
+    for (let repeat = 0; repeat < MOST_REPEATS && !walk.isVoid; repeat++) {
+      if (!timedOut(execution.run.steps).some(isUnusual)) break;
       this.runs--;
-      this.voidRuns++;
       [path, hearing] = [path.again(), this.judge.hear()];
       ({ walk, execution } = await this.walk(this.settings, path, hearing.look));
     }
     if (walk.isVoid) {
       this.voidRuns += this.runs;
+      if (this.voidRuns > this.settings.maxRuns + MOST_REPEATS) throw new OutOfRuns();
       this.runs = 0;
+      this.findings = [];
       return this.startAgain();
     }
     this.takeIn(walk, execution.run.steps);
@@ -156,7 +150,7 @@ export class Explorer {
     this.search.finish(path, this.budget);
 
     const failure = await hearing.verdict(execution, { isSerial: path.isSerial, hadFault: walk.faults.size > 0 });
-    if (failure && !gaveUpInHold(walk)) await this.report(failure, walk, execution);
+    if (failure && !timedOutInHold(execution.run.steps)) await this.report(failure, walk, execution);
     if (this.searchRuns === 1)
       this.constants = new Set(execution.run.steps.flatMap((step) => valuesOf(walk.offers.identityOf(step))));
     const isStopping = this.findings.length > 0 && !this.settings.all;
@@ -167,7 +161,6 @@ export class Explorer {
   private startAgain(): void {
     this.search = new Search(this.space);
     this.searchRuns = 0;
-    this.findings = [];
     this.doubt = undefined;
   }
 
@@ -198,34 +191,28 @@ export class Explorer {
     this.log.addRun(walk);
     this.doubt ??= walk.doubt;
     if (!walk.isThrough) this.doubt ??= 'a run failed before its end, so the orders of its remaining steps are unknown';
-    const given = gaveUpInHold(walk);
+    const given = timedOutInHold(steps);
     if (given) {
-      this.doubt = `the caller of "${describeStep(given)}" gave up while the search held that call, so its runs show our delay and not a race. Raise that caller's timeout in tests`;
+      this.lastingDoubt ??=
+        `the caller of "${describeStep(given)}" gave up while the search held that call, so its runs show our delay ` +
+        "and not a race. Raise that caller's timeout in tests";
     }
+    for (const step of timedOut(steps)) this.usualTimeouts.add(walk.offers.shapeOf(step));
     const isOutOfSight = ({ action, sees }: Step): boolean =>
       action.kind === 'query' || (action.kind === 'request' && !sees);
     this.hasOpening ||=
       walk.notes.hasWaited || walk.settler.hasStalled || walk.notes.unseen.length > 0 || steps.some(isOutOfSight);
   }
 
-  /** An order is replayed before it is printed, unless it has every step of a run in which time had no part. */
-  private async report(failure: RunFailure, walk: Walk, { run, trace }: Execution): Promise<void> {
-    const recipes = recipesOf(walk, run.steps, this.constants, this.sharesData);
-    const isDoubtful = ({ action, abandoned }: Step): boolean => action.kind === 'query' || abandoned !== undefined;
-    const needsProof =
-      failure instanceof Difference ||
-      recipes.some(namesFields) ||
-      walk.notes.hasPaused ||
-      run.steps.some((step) => isDoubtful(step) || walk.polls.isPoll(step));
-    const recipe = needsProof ? await this.replays.firstToFail(recipes, failure) : recipes.at(-1);
-    if (recipe) this.findings.push(findingOf(recipe, failure, trace));
-    else if (failure instanceof Difference) {
-      this.doubt ??= `one run differed, and its order did not differ again: ${failure.message.split('\n', 1)[0]}`;
-    } else {
-      const remark =
-        'It was found by chance: the same order did not fail again, so something that is no step has a part in it.';
-      this.findings.push(findingOf({ order: [], faults: recipes.at(-1)?.faults ?? {} }, failure, trace, remark));
-    }
+  private async report(failure: RunFailure, walk: Walk, execution: Execution): Promise<void> {
+    const recipes = recipesOf(walk, execution.run.steps, this.constants, this.sharesData);
+    // Orders that differ only in queries that commute are written alike, and a search may have started again.
+    const isKnown = ({ order, faults }: Recipe): boolean =>
+      recipes.some((one) => isDeepStrictEqual(one, { order, faults }));
+    if (this.space.isReduced && this.findings.some(isKnown)) return;
+    const finding = await prove({ failure, walk, execution, recipes }, this.replays, this.settings.timeout);
+    if (typeof finding === 'string') this.lastingDoubt ??= finding;
+    else this.findings.push(finding);
   }
 
   private async walk(
@@ -242,7 +229,7 @@ export class Explorer {
   }
 
   private readonly onLate = (arrival: Arrival): void => {
-    this.lateDoubt ??=
+    this.lastingDoubt ??=
       `"${describeAction(actionOf(arrival), arrival.service)}" arrived after its run had ended, so it was not ordered. ` +
       `Raise settle (timers of up to ${horizonOf(this.settings)} ms are waited for, where a service can see them)`;
   };
@@ -268,17 +255,4 @@ export class Explorer {
       yield value;
     }
   }
-}
-
-/** A caller that sends parallel calls may drop the others as soon as one has answered. */
-function wasOutrun(step: Step): boolean {
-  return callerOf(step).children.some(
-    ({ end }) => end !== undefined && end > step.arrival && end < (step.abandonedAt ?? 0),
-  );
-}
-
-/** The step whose caller timed out on it while it was held, in a run with no fault. */
-function gaveUpInHold({ order, faults }: Walk): Step | undefined {
-  if (faults.size > 0) return undefined;
-  return order.find((step) => step.abandoned === 'held' && !wasOutrun(step));
 }

@@ -1,17 +1,25 @@
 // The runs that are not the search's own: a printed order, to see that it fails again, and runs with nothing held.
 import type { ConductorHandle } from '../conductor';
 import { execute } from '../conductor/execute';
-import type { RunFailure } from '../conductor/run';
+import type { Run, RunFailure } from '../conductor/run';
 import type { Outcome } from '../race';
 import { parsePlan } from '../scenario/plan';
 import { type Plan, Script } from '../scenario/script';
 import type { TraceStep } from '../steps/trace-step';
 import type { Judge } from './judge';
+import { timedOut } from './timeouts';
 import type { ExploreSettings, Finding, Recipe } from './types';
 
 export function findingOf(recipe: Recipe, failure: RunFailure, trace: TraceStep[], remark?: string): Finding {
   const message = remark ? `${failure.message}\n\n${remark}` : failure.message;
   return { ...recipe, error: 'cause' in failure ? failure.cause : failure, trace, message };
+}
+
+interface Played {
+  run: Run;
+  trace: TraceStep[];
+  failure: RunFailure | undefined;
+  outcome?: Outcome;
 }
 
 export class Replays {
@@ -22,32 +30,37 @@ export class Replays {
   ) {}
 
   /** Runs the order as `scenario` would, and judges it as the search does. */
-  replay(recipe: Recipe): Promise<{ failure: RunFailure | undefined; trace: TraceStep[]; outcome?: Outcome }> {
-    return this.play(this.settings, parsePlan(recipe, Object.keys(this.settings.actors)));
+  replay(recipe: Recipe, settle = this.settings.settle): Promise<Played> {
+    return this.play({ ...this.settings, settle }, parsePlan(recipe, Object.keys(this.settings.actors)));
   }
 
   /** The first of the recipes that fails in the same way. */
-  async firstToFail(recipes: Recipe[], { isVerdict }: RunFailure): Promise<Recipe | undefined> {
+  async firstToFail(recipes: Recipe[], { isVerdict }: RunFailure, settle?: number): Promise<Recipe | undefined> {
     for (const recipe of recipes) {
-      if ((await this.replay(recipe)).failure?.isVerdict === isVerdict) return recipe;
+      if ((await this.replay(recipe, settle)).failure?.isVerdict === isVerdict) return recipe;
     }
     return undefined;
   }
 
   /** The actors take turns to start first. Every other round they start on a signal, and else each at its own pace. */
-  async together(turn: number): Promise<Finding | undefined> {
+  async together(turn: number, areTimeoutsUsual: boolean): Promise<Finding | undefined> {
     const entries = Object.entries(this.settings.actors);
     const first = turn % entries.length;
     const actors = Object.fromEntries([...entries.slice(first), ...entries.slice(0, first)]);
     const startsTogether = Math.floor(turn / entries.length) % 2 === 0;
-    const { failure, trace } = await this.play({ ...this.settings, actors }, { order: [], faults: [], startsTogether });
+    const { failure, trace, run } = await this.play(
+      { ...this.settings, actors },
+      { order: [], faults: [], startsTogether },
+    );
+    // A timeout that no order of the search ran into comes from a busy machine.
+    if (!areTimeoutsUsual && timedOut(run.steps).length > 0) return undefined;
     const remark =
       'It was found by chance, in a run in which nothing was held, so there is no order to replay. The race lies in ' +
       'code that has no step: set stores: true, or mark it with withSteps() or checkpoint().';
     return failure && findingOf({ order: [], faults: {} }, failure, trace, remark);
   }
 
-  private async play(settings: ExploreSettings, plan: Plan): ReturnType<Replays['replay']> {
+  private async play(settings: ExploreSettings, plan: Plan): Promise<Played> {
     const hearing = this.judge.hear();
     const execution = await execute(settings, this.conductor, new Script(settings, plan, hearing.look));
     return { ...execution, failure: await hearing.verdict(execution, { hadFault: plan.faults.length > 0 }) };

@@ -1,5 +1,5 @@
 // The strategy of `explore`: takes one run along a path of the search, one step at a time.
-import type { Note } from '../../context/activity/types';
+import type { Note, WorkerState } from '../../context/activity/types';
 import type { Arrival } from '../../link/messages';
 import { now } from '../../support/clock';
 import type { Strategy } from '../conductor/execute';
@@ -46,7 +46,7 @@ export class Walk implements Strategy {
   /** False if the run failed while steps were still to come. */
   isThrough = true;
   /** The timers beyond the horizon that requests had left behind at the end. */
-  leftBehind: string[] = [];
+  leftBehind: WorkerState['leftBehind'] = [];
   private readonly seen = new Set<Step>();
   private readonly offerVersion: number;
   private repeats = 0;
