@@ -19,7 +19,7 @@ function literal(text: string): string {
 function orderLines(order: string[]): string[] {
   if (order.length <= LONGEST_LIST) return order.map((step) => `${literal(step)},`);
   const items: string[] = [];
-  for (let index = 0, count = 1; index < order.length; index += count) {
+  for (let index = 0, count: number; index < order.length; index += count) {
     const step = order[index] ?? '';
     for (count = 1; order[index + count] === step;) count++;
     if (count < FEWEST_FOLDED) count = 1;
