@@ -36,6 +36,13 @@ test('a directive alone leaves queries alone, and a query rule leaves other quer
   expect([report.runs, errors, report.blindSpots]).toEqual([2, [], [expect.stringContaining('never tried')]]);
 });
 
+test('a store may have the name of a rare HTTP method', async () => {
+  const search = withSteps({ index: async () => 200 }, 'search');
+  const url = await routes('site', { 'GET /': () => search.index().catch(() => 502) });
+  const { results } = await scenario({ ...visitors(url, 'A'), faults: { 'A: search index': 'none/reset' } });
+  expect(results.A.status).toBe(502);
+});
+
 test.each(['none/hang', '500s/reset'])('%s on a query ends with its run', async (fault) => {
   const { race, errors } = await ledger();
   const controller = new AbortController();

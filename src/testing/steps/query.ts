@@ -1,7 +1,7 @@
 // A step that is a query: `A: sql UPDATE accounts`, `A: redis SET sess:*`.
 import type { Query } from '../../context/query';
 import { describeQuery, escapeGlob, isQueryRoute, parseQueryRoute, queryMismatch } from '../../rules/query-route';
-import { isMethod } from '../../rules/route';
+import { namesQuery } from '../../rules/rule-route';
 import type { StepIdentity, StepKind, WordingOptions } from './kind';
 import { varies } from './segments';
 
@@ -37,7 +37,7 @@ export const query: StepKind<QueryAction> = {
     return { verb: `${store} ${command}`, segments, looseFrom: looseFrom(store, segments), hints };
   },
   compile(words) {
-    if (!isQueryRoute(words) || isMethod(words.split(' ', 1)[0] ?? '')) return undefined;
+    if (!isQueryRoute(words) || !namesQuery(words)) return undefined;
     const route = parseQueryRoute(words);
     return { matches: (action) => !queryMismatch(route, action) };
   },
