@@ -1,4 +1,5 @@
 import { post, send } from '../helpers/clients';
+import { withNock } from '../helpers/stubs';
 import { sleep, until } from '../helpers/waiting';
 import { OK, proxyTo, rawUpstream } from './upstreams';
 
@@ -59,4 +60,13 @@ test('what a server says on an idle connection is not taken for the next answer'
   first.write('HTTP/1.1 408 Request Timeout\r\n');
   await until(() => first.destroyed);
   expect((await send(url)).body).toBe('ok');
+});
+
+test("a target that nock stands in for, in the proxy's process, is answered by nock", async () => {
+  const target = await rawUpstream((socket) => socket.write(OK));
+  const url = await proxyTo(target);
+  await withNock(async (nock) => {
+    nock(target).post('/', 'body').reply(201, 'mocked');
+    expect(await post(url, 'body')).toMatchObject({ status: 201, body: 'mocked' });
+  });
 });

@@ -21,7 +21,7 @@ function changedFields({ headers, monkeyHeaders }: IncomingMessage): Map<string,
   return changed;
 }
 
-function headOf(req: IncomingMessage, target: URL, changeOrigin: boolean): string {
+function headOf(call: ClientRequest, req: IncomingMessage, target: URL, changeOrigin: boolean): string {
   const changed = changedFields(req);
   const upgrades = isUpgrade(req);
   const isHopByHop = hopByHop(req);
@@ -36,7 +36,9 @@ function headOf(req: IncomingMessage, target: URL, changeOrigin: boolean): strin
   if (setsHost) head += `Host: ${target.host}\r\n`;
   head += headerLines(req.rawHeaders, isDropped);
   for (const [name, value] of changed) head += `${name}: ${value}\r\n`;
-  return `${head}Connection: ${upgrades ? 'Upgrade' : 'keep-alive'}\r\n\r\n`;
+  // nock and msw put in an agent of their own, and end an answer with no length only if we ask to close.
+  const connection = call.shouldKeepAlive ? 'keep-alive' : 'close';
+  return `${head}Connection: ${upgrades ? 'Upgrade' : connection}\r\n\r\n`;
 }
 
 function sendBody(call: ClientRequest, req: IncomingMessage): void {
@@ -54,7 +56,7 @@ function sendBody(call: ClientRequest, req: IncomingMessage): void {
 }
 
 export function sendRequest(call: ClientRequest, req: IncomingMessage, target: URL, changeOrigin: boolean): void {
-  storeHead(call, headOf(req, target, changeOrigin));
+  storeHead(call, headOf(call, req, target, changeOrigin));
   call.chunkedEncoding = isChunked(req);
   // A request with no body may have been read to its end already.
   if (!hasBody(req)) call.end();
