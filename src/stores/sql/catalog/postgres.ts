@@ -36,12 +36,14 @@ const FACTS = `
   UNION ALL SELECT inhparent, 'family', ${name('inhrelid')} FROM pg_inherits`;
 
 const FUNCTIONS = `
-  SELECT lower(proname), p.oid ${USERS}, provolatile, lanname,
-    CASE WHEN p.oid ${USERS} THEN prosrc END,
-    CASE WHEN p.oid ${USERS} THEN concat_ws(', ', pg_get_expr(proargdefaults, 0), (SELECT string_agg(${call('step')}, ', ')
+  SELECT lower(proname), provolatile, lanname, prosrc,
+    concat_ws(', ', pg_get_expr(proargdefaults, 0), (SELECT string_agg(${call('step')}, ', ')
       FROM pg_aggregate, unnest(ARRAY[aggtransfn, aggfinalfn, aggcombinefn, aggmtransfn, aggminvtransfn, aggmfinalfn]::oid[]) step
-      WHERE aggfnoid = p.oid AND step ${USERS})) END
-  FROM pg_proc p JOIN pg_language l ON l.oid = prolang`;
+      WHERE aggfnoid = p.oid AND step ${USERS}))
+  FROM pg_proc p JOIN pg_language l ON l.oid = prolang WHERE p.oid ${USERS}`;
+
+/** There are thousands, and a search's first run waits for them. So each is one word: its volatility, then its name. */
+const BUILT_IN = `(SELECT lower(string_agg(provolatile::text || proname::text, ' ')) FROM pg_proc WHERE NOT oid ${USERS})`;
 
 const EVERYWHERE = `
   SELECT ${call('oprcode')} FROM pg_operator WHERE oid ${USERS} AND oprcode::oid ${USERS}
@@ -61,12 +63,12 @@ const list = (query: string, width: number): string => {
 /** One statement, for one snapshot and one round trip. Its result is text, which no driver's type parser changes. */
 const CATALOG = `SELECT json_build_array(
   ${list(`SELECT ${name('o')}, fact, code FROM (${FACTS}) AS facts (o, fact, code)`, 3)},
-  ${list(`SELECT DISTINCT * FROM (${FUNCTIONS}) AS functions (a, b, c, d, e, f)`, 6)},
+  ${list(FUNCTIONS, 5)}, ${BUILT_IN},
   ${list(EVERYWHERE, 1)}, ${list(FOREIGN_KEYS, 6)},
   current_setting('default_transaction_isolation'), current_setting('standard_conforming_strings'))::text AS catalog`;
 
 type Fact = [table: string, fact: string, text: string | null];
-type FunctionRow = [name: string, isUsers: boolean, volatility: string, language: string, body: string, calls: string];
+type FunctionRow = [name: string, volatility: string, language: string, body: string, calls: string];
 type KeyRow = [string, string[], string, string[], string, string];
 
 /** They look like calls, but are part of the grammar. */
@@ -80,18 +82,25 @@ const HARMLESS =
 /** Not volatile, and yet they see tables or other sessions. */
 const REVEALING = /^(pg_|txid_|crosstab|connectby|dblink)|_to_xml/;
 
-function codeOf([name, isUsers, volatility, language, body, calls]: FunctionRow): Part[] | undefined {
+function isHarmless(name: string, volatility: string): boolean {
+  return (volatility !== 'v' && !REVEALING.test(name)) || HARMLESS.test(name);
+}
+
+function codeOf([name, volatility, language, body, calls]: FunctionRow): Part[] | undefined {
   const more = calls ? readExpression(calls, 'postgres') : [];
-  if (!isUsers || language === 'c' || language === 'internal') {
-    return HARMLESS.test(name) || (volatility !== 'v' && !REVEALING.test(name)) ? more : undefined;
-  }
+  if (language === 'c' || language === 'internal') return isHarmless(name, volatility) ? more : undefined;
   if (language === 'sql') return [...readQuery(body, 'postgres'), ...more];
   return language === 'plpgsql' ? [...readBody(body, 'postgres'), ...more] : undefined;
 }
 
-function functionsOf(rows: FunctionRow[]): Schema['functions'] {
+function functionsOf(builtIn: string, rows: FunctionRow[]): Schema['functions'] {
   const functions: Schema['functions'] = new Map([...GRAMMAR].map((word) => [word, []]));
   const opaque: string[] = [];
+  for (const word of builtIn.split(' ')) {
+    const one = word.slice(1);
+    if (isHarmless(one, word.charAt(0))) functions.set(one, []);
+    else opaque.push(one);
+  }
   for (const row of rows) {
     const code = codeOf(row);
     if (code) functions.set(row[0], [...(functions.get(row[0]) ?? []), ...code]);
@@ -130,15 +139,15 @@ function foreignKeyOf([child, childColumns, parent, parentColumns, update, remov
 
 export async function readPostgresSchema(run: RunSql): Promise<Schema> {
   const [row] = await run(CATALOG);
-  const found = JSON.parse(String(row?.catalog)) as [Fact[], FunctionRow[], [string][], KeyRow[], string, string];
-  const [facts, functions, everywhere, keys, isolation, standardStrings] = found;
+  const found = JSON.parse(String(row?.catalog)) as [Fact[], FunctionRow[], string, [string][], KeyRow[], string, string];
+  const [facts, functions, builtIn, everywhere, keys, isolation, standardStrings] = found;
   if (standardStrings !== 'on') throw new Error('standard_conforming_strings is off');
   return {
     relations: relationsOf(facts),
     foreignKeys: keys.map(foreignKeyOf),
-    functions: functionsOf(functions),
+    functions: functionsOf(builtIn, functions),
     hiddenCalls: new Set(
-      functions.filter(([, isUsers, , language]) => isUsers && language !== 'c').map(([one]) => one),
+      functions.filter(([, , language]) => language !== 'c').map(([one]) => one),
     ),
     everywhere: everywhere.flatMap(([text]) => readExpression(text, 'postgres')),
     isolation: isolationIn(isolation),
