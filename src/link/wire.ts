@@ -1,6 +1,8 @@
 // Messages as lines of JSON. The other side may be anything, so each one is checked before it is used.
 import type { Duplex } from 'node:stream';
+import { runInContext } from '../context/request-context';
 import { isRecord, isStringList } from '../support/checks';
+import { nextTurn } from '../support/clock';
 import type { ToConductor, ToService } from './messages';
 
 const LONGEST_LINE = 1 << 18;
@@ -64,12 +66,12 @@ export function encode(message: ToService | ToConductor): string {
   return `${JSON.stringify(message)}\n`;
 }
 
-/** Messages that are sent in one go share a write. */
+/** The messages of one turn of the event loop share a write, so that a step costs one each way. */
 export function sendOn(socket: Duplex, message: ToService | ToConductor): void {
   if (!socket.writable) return;
   if (!socket.writableCorked) {
     socket.cork();
-    void Promise.resolve().then(() => socket.uncork());
+    runInContext(undefined, () => void nextTurn().then(() => socket.uncork()));
   }
   socket.write(encode(message));
 }
