@@ -7,6 +7,8 @@ import { DIALECTS } from './dialects';
 
 /** Milliseconds after which our own connection counts as unanswered. */
 const PATIENCE = 3000;
+/** Milliseconds. A new connection costs as much as a whole run, and most slow statements have ended by then. */
+const WORTH_CONNECTING = 15;
 
 /** Runs `work` on a connection of the app that is in no transaction. `undefined` if none can be had without a wait. */
 export type Borrow = (work: (run: RunSql) => Promise<void>) => Promise<void> | undefined;
@@ -47,9 +49,11 @@ export class Database {
     return this.catalog;
   }
 
-  async isBlocked(id: number | undefined): Promise<boolean | undefined> {
+  /** `waited`: the milliseconds since the statement was first asked about. */
+  async isBlocked(id: number | undefined, waited = Infinity): Promise<boolean | undefined> {
     const { isBlocked } = DIALECTS[this.server.dialect];
     if (!isBlocked || id === undefined || !this.canAsk) return undefined;
+    if (!this.own && waited < WORTH_CONNECTING) return false;
     try {
       return await isBlocked(this.runOwn, id);
     } catch {
