@@ -77,7 +77,9 @@ export class Path<Mark> {
     const awake = open.filter((offer) => !covered.includes(offer));
     this.isStalled ||= awake.length === 0 && this.usefulUntil === Infinity;
     if (this.isStalled) this.usefulUntil = Math.min(this.usefulUntil, this.choices.length);
-    const offer = awake.find(({ actor }) => actor === via?.offer.actor) ?? awake[0] ?? open[0];
+    const actor = (awake.find((one) => one.actor === via?.offer.actor) ?? awake[0] ?? open[0])?.actor;
+    const own = (awake.length > 0 ? awake : open).filter((one) => one.actor === actor);
+    const offer = own.at(this.plan.at(-1)?.isBackwards ? -1 : 0);
     if (!offer) throw new RangeError('a choice needs a held step');
     return choose({ via, offers, blocked, covered: [...covered, offer], taken: [offer] }, offer, undefined);
   }
@@ -93,6 +95,11 @@ export interface Reach {
 function without({ interruptions, hasFaultsLeft }: Reach, choice: Choice): Reach {
   if (choice.faults > 0) return { interruptions, hasFaultsLeft: true };
   return { interruptions: Math.min(interruptions, choice.interruptions - 1), hasFaultsLeft };
+}
+
+/** The reduction has come to want the same choice since. */
+function isSpare({ isExtra, isBackwards, fork, offer }: Choice): boolean {
+  return isExtra && !isBackwards && fork.taken.includes(offer);
 }
 
 export class Search<Mark> {
@@ -124,8 +131,7 @@ export class Search<Mark> {
   /** The next run to make, or `undefined` if none is left. */
   begin(): Path<Mark> | undefined {
     let choice = this.frontier.takeSimplest();
-    // The reduction may have come to want the same choice since.
-    while (choice?.isExtra && choice.fork.taken.includes(choice.offer)) choice = this.frontier.takeSimplest();
+    while (choice && isSpare(choice)) choice = this.frontier.takeSimplest();
     if (!choice && this.hasBegun) return undefined;
     this.hasBegun = true;
     this.current = choice ?? 'first';
@@ -146,12 +152,14 @@ export class Search<Mark> {
       for (const { fork, openers } of reversals(useful, plan.length - 1, conflict, this.joins))
         this.schedule(fork, openers);
     }
-    if (interruptsAll) {
-      for (const { fork } of choices.slice(plan.length, isAbandoned ? usefulUntil : undefined)) this.addExtras(fork);
+    if (interruptsAll && !plan.at(-1)?.isBackwards) {
+      const fresh = choices.slice(plan.length, isAbandoned ? usefulUntil : undefined);
+      for (const { fork } of fresh) this.addExtras(fork);
+      if (plan.length <= 1) this.addBackwards(choices.slice(0, usefulUntil));
     }
     while (this.frontier.size > budget) {
       const choice = this.frontier.dropHardest();
-      if (!choice || (choice.isExtra && choice.fork.taken.includes(choice.offer))) continue;
+      if (!choice || isSpare(choice)) continue;
       this.dropped = without(this.dropped, choice);
       this.hasDropped = true;
     }
@@ -165,6 +173,15 @@ export class Search<Mark> {
       actors.add(offer.actor);
       const choice = choose(fork, offer, undefined, true);
       if (choice.faults === 0 && choice.interruptions <= 1) this.frontier.add(choice);
+    }
+  }
+
+  /** An actor's parallel queries share memory too. One run puts each pair of them the other way round. */
+  private addBackwards(run: Choice<Mark>[]): void {
+    for (const { fork, offer, faults } of run) {
+      const last = fork.offers.findLast(({ actor }) => actor === offer.actor);
+      if (!last || last === offer || faults > 0 || !(offer.isQuery || last.isQuery) || last.isPoll) continue;
+      return this.frontier.add({ ...choose(fork, last, undefined, true), isBackwards: true });
     }
   }
 

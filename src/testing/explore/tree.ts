@@ -46,6 +46,8 @@ export interface Choice<Mark = unknown> {
   interruptions: number;
   /** It is on a way that is run only because it has few interruptions, and that the reduction learns nothing from. */
   isExtra: boolean;
+  /** From here on, an actor's parallel steps go last first. */
+  isBackwards?: boolean;
   /** It did more than its offer's footprint says: it had a fault, or it let a waiting statement go on. */
   isOpaque?: boolean;
 }
