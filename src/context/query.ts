@@ -8,6 +8,8 @@ export interface Footprint {
   reads: string[];
   /** Also what it locks, or unlocks. */
   writes: string[];
+  /** What its transaction has locked once it has run. A failure lets go of that. */
+  locks?: string[];
 }
 
 export interface Query {

@@ -11,6 +11,10 @@ export class Touched implements Reach {
     return !this.opaque && this.reads.size + this.writes.size === 0;
   }
 
+  get names(): string[] {
+    return (this.opaque ? ['*'] : [...new Set([...this.reads, ...this.writes])]).map((name) => `sql:${name}`);
+  }
+
   add({ reads, writes, opaque = false }: Reach & { opaque?: boolean }): void {
     for (const name of reads) this.reads.add(name);
     for (const name of writes) this.writes.add(name);

@@ -16,6 +16,8 @@ export interface Outcome {
 export interface Tracked {
   /** None: it conflicts with everything. */
   footprint?: Footprint;
+  /** As in `Footprint`. */
+  locks?: string[];
   /** False if it only sets up the session. */
   isStep: boolean;
   /** Call it when the statement ends. It gives what was touched in the end: a failure lets go of the locks held. */
@@ -74,7 +76,8 @@ export class TransactionTracker {
       }
       return touched.toFootprint();
     };
-    return { ...(footprint && { footprint }), isStep, ended };
+    const locks = transaction?.held.names ?? [];
+    return { ...(footprint && { footprint }), ...(locks.length > 0 && { locks }), isStep, ended };
   }
 
   /** For a statement outside any run. Most cost one regular expression. */

@@ -3,7 +3,7 @@ import type { Footprint } from '../../context/query';
 import type { Step } from '../steps/step';
 import type { Conflict, Offer } from './tree';
 
-const NOTHING: Footprint = { reads: [], writes: [] };
+export const NOTHING: Footprint = { reads: [], writes: [] };
 
 /**
  * A request to a service with `stores` touches no data by itself, since its queries are steps of their own. Any other
@@ -14,7 +14,13 @@ export function footprintOf({ action, sees }: Step): Footprint | undefined {
   return action.kind === 'request' && sees === 'stores' ? NOTHING : undefined;
 }
 
-function covers(all: string, name: string): boolean {
+/** A statement that fails ends its transaction, so those who want its locks can tell whether it has run. */
+export function footprintOfFailure(step: Step): Footprint | undefined {
+  const footprint = footprintOf(step);
+  return footprint?.locks ? { reads: [...footprint.reads, ...footprint.locks], writes: footprint.writes } : footprint;
+}
+
+export function covers(all: string, name: string): boolean {
   return all.endsWith(':*') && all.indexOf(':') === all.length - 2 && name.startsWith(all.slice(0, -1));
 }
 

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { StepIdentity } from '../steps/kind';
 import { describeStep, type Step } from '../steps/step';
-import { footprintOf } from './conflict';
+import { footprintOf, footprintOfFailure } from './conflict';
 import { identify, likeness, numbersOf, pairUp, shapeOf } from './identity';
 import type { Injection } from './injection';
 import type { Offer } from './tree';
@@ -99,17 +99,18 @@ export class Offers {
     const kind = `${parent?.name ?? actor.name} > ${shape} #`;
     const twins = this.twins.get(kind) ?? 0;
     this.twins.set(kind, twins + 1);
+    const faults = [...new Set(this.injections.filter((one) => one.appliesTo(step)).map(({ fault }) => fault))];
     return {
       name: kind + twins,
       actor: actor.name,
       service,
       since,
       parent,
-      faults: [...new Set(this.injections.filter((one) => one.appliesTo(step)).map(({ fault }) => fault))],
+      faults,
       mark: this.identityOf(step),
       shape,
       isQuery: action.kind === 'query',
-      footprint: footprintOf(step),
+      footprint: faults.length > 0 ? footprintOfFailure(step) : footprintOf(step),
     };
   }
 }

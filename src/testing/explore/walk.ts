@@ -7,8 +7,8 @@ import { type Run, RunFailure } from '../conductor/run';
 import type { Setting } from '../race';
 import type { StepIdentity } from '../steps/kind';
 import { labelState } from '../steps/state-labels';
-import { actorOf, callerOf, describeStep, hasHandler, isStep, type Step, type Worker } from '../steps/step';
-import { footprintOf, interfere } from './conflict';
+import { actorOf, callerOf, describeStep, type Step, type Worker } from '../steps/step';
+import { mayHaveFreed, reachesFurther } from './effects';
 import type { Experience } from './experience';
 import type { Injection } from './injection';
 import type { Lessons } from './lessons';
@@ -187,33 +187,16 @@ export class Walk implements Strategy {
     this.notes.add(worker, note);
     if (note.kind === 'pause') this.polls.notePause(worker);
     const last = this.order.at(-1);
-    if (note.kind === 'traffic' && isStep(worker) && last) this.options.lessons.opaque.add(this.offers.shapeOf(last));
+    if (note.kind === 'traffic' && last) this.options.lessons.opaque.add(this.offers.shapeOf(last));
   }
 
   /** Notes where the step has done more than its footprint says. */
   private noteEffects(run: Run, step: Step, wereBlocked: Worker[], wereRunning: Worker[]): void {
-    const { blocked } = this.settler;
     const choice = this.path.choices.at(-1);
-    const hasFreed = wereBlocked.some((worker) => !blocked.has(worker));
-    if (choice) choice.isOpaque = hasFreed || this.faults.has(step);
-
-    // Its answer has gone to a service whose queries are no steps.
-    const hasReturned = wereRunning.some(
-      (one) => isStep(one) && hasHandler(one) && one.state === 'ended' && one.parent && one.parent.sees !== 'stores',
-    );
-    // It waits for a lock that no earlier statement explains: a mutex, or the connections of a pool.
-    const isExplained = (waiter: Worker): boolean =>
-      isStep(waiter) &&
-      !hasHandler(waiter) &&
-      this.order.some(
-        (other) =>
-          other.parent !== waiter.parent &&
-          other.parent?.state === 'running' &&
-          !hasHandler(other) &&
-          interfere(footprintOf(other), footprintOf(waiter)),
-      );
-    const hasHiddenLock = run.busy.some((worker) => !wereBlocked.includes(worker) && !isExplained(worker));
-    if (hasReturned || hasHiddenLock) this.options.lessons.opaque.add(this.offers.shapeOf(step));
+    const hasFault = this.faults.has(step);
+    if (choice) choice.isOpaque = hasFault || mayHaveFreed(step, wereBlocked, this.settler.blocked);
+    if (reachesFurther(run, step, { wereBlocked, wereRunning, hasFault }))
+      this.options.lessons.opaque.add(this.offers.shapeOf(step));
   }
 
   private isEndless(run: Run): boolean {

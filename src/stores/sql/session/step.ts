@@ -3,6 +3,7 @@ import type { Operation, QueryFault, QueryGate } from '../../../context/operatio
 import type { Query } from '../../../context/query';
 import { valuesDigest } from '../../../context/values-digest';
 import { noteStatement } from '../../read-back/sql';
+import { now } from '../../../support/clock';
 import { type Catalog, readStatement, type Statement, type Tracked, type TransactionTracker } from '..';
 import type { SqlServer } from './connection';
 import { Database } from './database';
@@ -130,15 +131,21 @@ export class SqlStep<Result> {
     return [statement, this.place.tracker.next(statement, this.place.catalog)];
   }
 
-  private describe({ command, target, statement }: Statement, { footprint }: Tracked, detail?: string): Query {
+  private describe({ command, target, statement }: Statement, tracked: Tracked, detail?: string): Query {
+    const footprint =
+      tracked.footprint && tracked.locks ? { ...tracked.footprint, locks: tracked.locks } : tracked.footprint;
     return { store: 'sql', command, target, statement, source: this.call.origin.source, detail, footprint };
   }
 
   private operation<Value>(query: Query, send: () => Promise<Value>, fail: Operation['fail']): Operation<Value> {
     const { gate, place } = this;
+    let since: number | undefined;
     const isBlocked = async (): Promise<boolean | undefined> => {
+      since ??= now();
       if (!this.session) return 'take' in place.session ? place.session.isBlocked() : undefined;
-      return gate.search && Database.of(gate.search, place.server).isBlocked(this.session.connection.id());
+      return (
+        gate.search && Database.of(gate.search, place.server).isBlocked(this.session.connection.id(), now() - since)
+      );
     };
     return { query, send, fail, isBlocked };
   }
