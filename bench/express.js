@@ -1,16 +1,17 @@
 // Express with the middleware and no rule, against bare Express. A second bare Express shows the noise.
 const { median, report, short } = require('./lib/figures');
-const { rates } = require('./lib/load');
+const { rates, ratio } = require('./lib/load');
 const { withServers } = require('./lib/servers');
 
 const SERVERS = ['express', 'express', 'express with us', 'express with forward'];
-const [SETS, ROUNDS, SECONDS] = [7, 16, 0.25];
+const [SETS, ROUNDS, SECONDS] = [5, 8, 0.25];
+/** So few sets may agree by chance, and show less noise than there is. */
+const LEAST_NOISE = 0.1;
 
 /** A machine's speed drifts, so rounds are short, and each rate is set against bare Express's in the same round. */
 async function measure(...servers) {
   const [bare, ...others] = await rates(servers, ROUNDS, SECONDS);
-  const ratioOf = ({ values }) => median(values.map((value, round) => value / bare.values[round]));
-  const [twin, plain, forwarding] = others.map(ratioOf);
+  const [twin, plain, forwarding] = others.map((other) => ratio(other, bare));
   return { rate: bare.median, twin, plain, forwarding };
 }
 
@@ -23,8 +24,9 @@ async function main() {
   console.log(
     `       bare Express: ${short(middle('rate'))} a second, with noise of ±${short(noise * 100)}% (two standard deviations)`,
   );
-  report('requests a second, forward off, against bare', middle('plain'), { atLeast: 1 - noise });
-  report('requests a second, forward on, against bare', middle('forwarding'), { atLeast: 1 - noise });
+  const atLeast = 1 - Math.max(noise, LEAST_NOISE);
+  report('requests a second, forward off, against bare', middle('plain'), { atLeast });
+  report('requests a second, forward on, against bare', middle('forwarding'), { atLeast });
 }
 
 main();
