@@ -12,8 +12,8 @@ const RATE = 2.5;
 /** Milliseconds for which all are held at once, and the heap is measured. */
 const OVERLAP = 2000;
 
-function hold(name, count) {
-  const delay = count / RATE + OVERLAP;
+/** Resolves to `undefined` if the first request went on before the heap was measured. */
+function tryToHold(name, count, delay) {
   const request = `GET /value HTTP/1.1\r\nHost: a\r\nmonkey_GET_value: ${delay}/none\r\nConnection: close\r\n\r\n`;
   return withServers([name], async ({ url, ask }) => {
     const connect = () => net.connect(new URL(url).port, '127.0.0.1');
@@ -21,6 +21,7 @@ function hold(name, count) {
       fetch(`${url}/value`, { headers: { monkey_GET_value: '1/none' } }).then((answer) => answer.text());
     for (let round = 0; round < 40; round++) await Promise.all(Array.from({ length: BATCH }, warmUp));
     const before = await ask('memory');
+    const expected = (await ask('arrivals')) + count;
 
     const sockets = [];
     while (sockets.length < count) {
@@ -36,10 +37,11 @@ function hold(name, count) {
       answers.push(socket.toArray().then((chunks) => parseFloat(chunks.join('').split('\r\n\r\n')[1]) - delay));
       if (answers.length % BURST === 0) await sleep(start + answers.length / RATE - performance.now());
     }
-    await sleep(300);
+    while ((await ask('arrivals')) < expected && performance.now() - start < delay) await sleep(50);
     const during = await ask('memory');
-    if (performance.now() - start > delay) throw new Error('the requests were not all held at once');
+    const wereAllHeld = performance.now() - start < delay;
     const lateness = (await Promise.all(answers)).filter(Number.isFinite).sort((a, b) => a - b);
+    if (!wereAllHeld) return undefined;
     const bytes = (during.heapUsed - before.heapUsed) / count;
     return {
       bytes,
@@ -49,6 +51,14 @@ function hold(name, count) {
       latest: lateness[Math.floor(count * 0.99)],
     };
   });
+}
+
+/** A slow machine needs a longer delay to have all requests in it at once. */
+async function hold(name, count) {
+  const delay = count / RATE + OVERLAP;
+  const result = (await tryToHold(name, count, delay)) ?? (await tryToHold(name, count, delay * 4));
+  if (!result) throw new Error('the requests were not all held at once');
+  return result;
 }
 
 async function main() {

@@ -33,7 +33,8 @@ async function mockttp(addRule) {
 }
 
 const ours = (options) => require('express-api-monkey')(options);
-const stamp = (req, res, next) => ((req.arrived = performance.now()), next());
+let arrivals = 0;
+const stamp = (req, res, next) => (arrivals++, (req.arrived = performance.now()), next());
 const tellWait = (req, res) => res.end(String(performance.now() - req.arrived));
 
 const SERVERS = {
@@ -81,6 +82,7 @@ if (require.main === module) {
   const timers = new Set();
   const ANSWERS = {
     memory: () => (globalThis.gc(), globalThis.gc(), process.memoryUsage()),
+    arrivals: () => arrivals,
     peak: () => process.resourceUsage().maxRSS * 1024,
     sockets: () => process.getActiveResourcesInfo().filter((type) => type === 'TCPSocketWrap').length,
     // A delay's timer does not keep the process alive, so only a hook can see it.
