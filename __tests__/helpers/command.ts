@@ -11,7 +11,7 @@ export function exploreCommand(...args) {
   return exec(process.execPath, [COMMAND, 'explore', '--timeout', `${PATIENCE}`, ...words], { env });
 }
 
-/** Runs the command at the end of an output, as a shell reads it when it is pasted. */
+/** Runs the command that an output ends with, as a shell reads it when it is pasted. */
 export function runPrinted(output) {
   const [, rest] = /(?:^|\n {2})(?:npx )?api-monkey (explore [^]*)/.exec(output);
   return exec('bash', ['-c', `"$0" "$1" ${rest}`, process.execPath, COMMAND]);

@@ -42,6 +42,7 @@ describe('api-monkey explore', () => {
     const found = await explore(...setup, '--report', report, `curl -fsSo /dev/null -X POST '${url}/book'`);
     expect(found).toMatchObject({ code: 2, stdout: expect.stringMatching(/200[^]*409/) });
     expect(found.stdout).not.toContain('scenario(');
+    expect(found.stdout).toContain(`The report is in ${report}\n\n`);
     expect(readFileSync(report, 'utf8')).toContain('POST /book');
     expect(await runPrinted(found.stdout)).toMatchObject({ code: 2, stdout: expect.stringMatching(/200[^]*409/) });
   });
@@ -113,6 +114,28 @@ describe('api-monkey explore', () => {
     const { stdout } = await explore('--inject', 'none/503', ...args);
     expect(stdout).toMatch(/--fault '\w: GET \/.* => none\/503'/);
     expect(await runPrinted(stdout)).toMatchObject({ code: 2, stdout: expect.stringContaining('falsetrue') });
+  });
+
+  test('with --all, each cause has a command of its own', async () => {
+    const [{ url, setup }, folder] = [await shop(), tempDir()];
+    const actor = `curl -X POST ${url}/book-safely -o ${folder}/$ACTOR`;
+    const { stdout } = await explore(...setup, '--all', '--check', `cat ${folder}/A; false`, actor);
+    expect(stdout).not.toContain('scenario(');
+    expect([...stdout.matchAll(/: (\w+)\n\nTo replay it:\n.*?--order '(\w)/g)].map((match) => match.slice(1))).toEqual([
+      ['OK', 'A'],
+      ['Conflict', 'B'],
+    ]);
+  });
+
+  test('a search that tried nothing says so', async () => {
+    const { url } = await shop();
+    const typo = await explore('--strict', '--check', 'true', `curl ${url}/boook`);
+    expect(typo).toMatchObject({
+      code: 3,
+      stderr: expect.stringContaining('every answer of the first run was an error'),
+    });
+    const unreset = await explore('--strict', `curl -X POST ${url}/book`);
+    expect(unreset).toMatchObject({ code: 3, stderr: expect.stringContaining('Put it back with --setup') });
   });
 
   test('through the proxy, the runs together find a race that no order shows', async () => {

@@ -1,14 +1,11 @@
 // Reads the responses out of what `curl --trace` wrote. That has them whatever -o, -w, -i or a pipe make of the output.
-import { isUtf8 } from 'node:buffer';
-import { createHash } from 'node:crypto';
 import zlib from 'node:zlib';
-import { isJson } from '../../support/text';
+import { bytesAsText } from '../../support/json';
 
 export interface CurlResponse {
   status: number;
   headers: Map<string, string>;
-  /** JSON is parsed. Bytes that are not text are given as a hash. */
-  body: unknown;
+  body: string;
 }
 
 interface Block {
@@ -48,16 +45,14 @@ function withoutChunks(bytes: Buffer): Buffer {
   return Buffer.concat(chunks);
 }
 
-function bodyOf(raw: Buffer, headers: Map<string, string>): unknown {
+function bodyOf(raw: Buffer, headers: Map<string, string>): string {
   let bytes = /chunked/i.test(headers.get('transfer-encoding') ?? '') ? withoutChunks(raw) : raw;
   try {
     bytes = DECODERS[headers.get('content-encoding')?.toLowerCase() ?? '']?.(bytes) ?? bytes;
   } catch {
     // A body that was cut short is compared as it came.
   }
-  if (!isUtf8(bytes)) return `${bytes.length} bytes, SHA-256 ${createHash('sha256').update(bytes).digest('hex')}`;
-  const text = bytes.toString();
-  return isJson(text) ? JSON.parse(text) : text;
+  return bytesAsText(bytes);
 }
 
 /** In the order of their arrival, redirects included. */

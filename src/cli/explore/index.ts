@@ -11,13 +11,14 @@ import { Shell } from './shell';
 
 const [FAILURE, REJECTED] = [2, 3];
 const STOPPING: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+const NO_SETUP = 'each run starts from the data that the one before has left. Put it back with --setup';
 
 function search(race: ShellRace, flags: ExploreFlags, signal: AbortSignal): Promise<Report> {
   const { inject, maxFaults, maxRuns, maxTime, together, exhaustive, independent, all, timeout, settle } = flags;
   const options: ExploreOptions = {
     ...race.options,
     ...{ inject, maxFaults, maxRuns, maxTime, together, exhaustive, independent, all, timeout, settle, signal },
-    observe: flags.check === undefined ? ({ results }) => results : undefined,
+    observe: flags.check === undefined ? 'auto' : undefined,
     conductor: { host: flags.conductorHost, port: flags.conductorPort, url: flags.conductorUrl },
     secret: secretFrom(process.env),
     report: flags.report,
@@ -26,7 +27,9 @@ function search(race: ShellRace, flags: ExploreFlags, signal: AbortSignal): Prom
 }
 
 function mistakeOf(error: unknown, race: ShellRace): Error {
-  const message = messageOf(error).replace(/^explore: /, '');
+  const message = messageOf(error)
+    .replace(/^(explore|scenario): /, '')
+    .replace(/(?<=\w)\n/g, '. ');
   if (!message.startsWith('no service reported')) {
     return new Error(message.replace(/^\w+ did not finish within.*/, '--$&. Raise --timeout'), { cause: error });
   }
@@ -48,14 +51,16 @@ async function exploreWith(shell: Shell, actors: string[], flags: ExploreFlags, 
     return error.report;
   });
   if (race.mistake) throw race.mistake;
-  for (const spot of race.blindSpots) warn(`explore has a blind spot: ${spot}`);
-  const blindSpots = [...(found.blindSpots ?? []), ...race.blindSpots];
+  const ownSpots = found.failures.length === 0 ? race.blindSpots : [];
+  for (const spot of ownSpots) warn(`explore has a blind spot: ${spot}`);
+  if (flags.setup === undefined && found.reason?.includes('did not repeat itself')) warn(NO_SETUP);
+  const blindSpots = [...(found.blindSpots ?? []), ...ownSpots];
   const report = { ...found, ...(blindSpots.length > 0 && { blindSpots }) };
 
   const replayOf = (failure: Failure): string => `${ownName()} explore ${replayArguments(actors, flags, failure)}`;
   const [first] = report.failures;
   if (flags.json) console.log(jsonText(report, replayOf));
-  else if (first) console.log(failureText(message, first, replayOf(first)));
+  else if (first) console.log(failureText(message, report.failures, replayOf));
   else console.log(passText(report, race.firstStatuses, isReplay(flags)));
   if (first) process.exitCode = FAILURE;
   else if (flags.strict && (!report.complete || blindSpots.length > 0)) process.exitCode = REJECTED;

@@ -2,10 +2,11 @@
 import { realpathSync } from 'node:fs';
 import { messageOf, plural } from '../../support/text';
 import type { Failure, Report } from '../../testing';
+import { replayCode } from '../../testing/report/message';
 import { findProgram } from './shell';
 
 /** Where the library's message turns to `scenario`, which is of no use to one who has no test file. */
-const LIBRARY_REPLAY = /\n\nTo replay it, [^\n]*(\n {2}[^\n]*)*/g;
+const LIBRARY_REPLAY = /\n\nTo replay it, [^\n]*((?:\n {2}[^\n]*)*)/g;
 
 /** `npx` would not find a global install, and only a global one is on the user's PATH. */
 export function ownName(): string {
@@ -13,12 +14,19 @@ export function ownName(): string {
   return found && realpathSync(found) === realpathSync(process.argv[1] ?? '') ? 'api-monkey' : 'npx api-monkey';
 }
 
-export function failureText(message: string, { order }: Failure, command: string): string {
-  const which = (message.match(LIBRARY_REPLAY) ?? []).length > 1 ? 'the first' : 'it';
-  return `${message.replace(LIBRARY_REPLAY, '')}\n\nTo ${order.length > 0 ? `replay ${which}` : 'try again'}:\n  ${command}`;
+export function failureText(message: string, failures: Failure[], replayOf: (failure: Failure) => string): string {
+  const byCode = new Map(failures.map((failure) => [replayCode(failure).replace(/^/gm, '  '), failure]));
+  // The command comes last, where it is easiest to copy.
+  const reordered = message.replace(/^(.*)([^]*)\n(\nThe report is in .*)$/, '$1$3$2').trimEnd();
+  const text = reordered.replace(LIBRARY_REPLAY, (whole, code: string) => {
+    const failure = byCode.get(code.slice(1));
+    return failure ? `\n\nTo replay it:\n  ${replayOf(failure)}` : whole;
+  });
+  const byChance = failures.find(({ order }) => order.length === 0);
+  return byChance ? `${text}\n\nTo try again:\n  ${replayOf(byChance)}` : text;
 }
 
-/** It names the answers, since a wrong URL or a stale cookie passes in every order. */
+/** It names the answers, since a request that misses its aim passes in every order. */
 export function passText({ runs, complete }: Report, statuses: Map<string, number[]>, isReplay: boolean): string {
   const answered = [...statuses].filter(([, list]) => list.length > 0).sort(([a], [b]) => a.localeCompare(b));
   const got = answered.map(([name, list]) => `${name} got ${list.join(', ')}`).join('; ');

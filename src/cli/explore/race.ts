@@ -11,6 +11,9 @@ import { describeExit, type Shell } from './shell';
 const LONGEST_STATE = 130_000;
 const BY_PATH =
   'an actor calls curl by its path, so only the last such answer is compared. Call it as curl, or use --check';
+const ONLY_ERRORS =
+  'every answer of the first run was an error, so the code in question may never have run. Check the URL, the ' +
+  'credentials and --setup';
 
 export interface Commands {
   actors: string[];
@@ -28,8 +31,8 @@ export class ShellRace {
   mistake: Error | undefined;
   /** The statuses that each actor got in the first run. */
   readonly firstStatuses = new Map<string, number[]>();
-  readonly blindSpots = new Set<string>();
   private readonly curl: Curl;
+  private bypassesWrapper = false;
   private runs = 0;
   private state = '';
 
@@ -52,6 +55,15 @@ export class ShellRace {
       check: check === undefined ? undefined : () => this.check(check),
       teardown: () => this.tearDown(),
     };
+  }
+
+  /** What the explorer cannot know to be wrong with a pass. */
+  get blindSpots(): string[] {
+    const statuses = [...this.firstStatuses.values()].flat();
+    return [
+      ...(this.bypassesWrapper && this.commands.check === undefined ? [BY_PATH] : []),
+      ...(statuses.length > 0 && statuses.every((status) => status >= 400) ? [ONLY_ERRORS] : []),
+    ];
   }
 
   private stop(message: string): never {
@@ -81,7 +93,7 @@ export class ShellRace {
     if (mistake) this.stop(mistake);
     const statuses = exit.calls.flatMap((call) => call.responses).map(({ status }) => status);
     if (isFirstRun) this.firstStatuses.set(name, statuses);
-    if (exit.bypassesWrapper && this.commands.check === undefined) this.blindSpots.add(BY_PATH);
+    this.bypassesWrapper ||= exit.bypassesWrapper;
     return resultOf(exit);
   }
 
