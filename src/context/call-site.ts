@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 
 const DEPTH = 60;
 const FRAME = /^\s*at (?:async )?(?:.*? \()?(.+?):(\d+):\d+\)?$/;
+const IN_LIBRARY = /[\\/]node_modules[\\/]/;
 const OWN_FOLDER = dirname(__dirname) + sep;
 
 export interface Frame {
@@ -21,12 +22,25 @@ export function captureStack(depth: number): Error {
   return captured;
 }
 
-/** Innermost first, without our own. Source maps apply as they do to errors. */
-export function framesOf({ stack }: Error): Frame[] {
+/** The files that really run, one for each frame of an error whose stack nobody has read. */
+function filesOf(error: Error): (string | undefined)[] {
+  const prepare: unknown = Reflect.get(Error, 'prepareStackTrace');
+  Reflect.set(Error, 'prepareStackTrace', (_: Error, sites: NodeJS.CallSite[]) =>
+    sites.map((one) => one.getFileName()),
+  );
+  const files: unknown = error.stack;
+  Reflect.set(Error, 'prepareStackTrace', prepare);
+  return Array.isArray(files) ? (files as (string | undefined)[]) : [];
+}
+
+/** Innermost first, without our own. Source maps apply as they do to errors, but not to the libraries in `files`. */
+export function framesOf({ stack }: Error, files: (string | undefined)[] = []): Frame[] {
   return String(stack)
     .split('\n')
-    .flatMap((text) => {
-      const [, place, line] = FRAME.exec(text) ?? [];
+    .flatMap((text, index) => {
+      const [, mapped, line] = FRAME.exec(text) ?? [];
+      const real = files[index - 1];
+      const place = mapped && real && IN_LIBRARY.test(real) ? real : mapped;
       if (place === undefined || !/^(node:|file:|\/|[a-z]:\\|\[(eval|stdin))/i.test(place)) return [];
       const file = place.startsWith('file:///') ? fileURLToPath(place) : place;
       return file.startsWith(OWN_FOLDER) ? [] : [{ file, line: Number(line) }];
@@ -38,12 +52,13 @@ export function isNodes({ file }: Frame): boolean {
 }
 
 export function isUsers(frame: Frame): boolean {
-  return !isNodes(frame) && !/[\\/]node_modules[\\/]/.test(frame.file);
+  return !isNodes(frame) && !IN_LIBRARY.test(frame.file);
 }
 
 /** The frames of the current stack, without Node's and ours. */
 export function callers(depth = DEPTH): Frame[] {
-  return framesOf(captureStack(depth)).filter((frame) => !isNodes(frame));
+  // A library's source map may lead out of node_modules, as TypeORM's does.
+  return framesOf(captureStack(depth), filesOf(captureStack(depth))).filter((frame) => !isNodes(frame));
 }
 
 /** `file:line`, below the working directory where it can be. */
@@ -56,4 +71,19 @@ export function describeFrame({ file, line }: Frame): string {
 export function callSite(): string | undefined {
   const frame = callers().find(isUsers);
   return frame && describeFrame(frame);
+}
+
+/**
+ * The line of the user's own code that awaits a thenable. Its `then` is called with no stack at all, but V8 finds the
+ * line from a promise that leads to `resume`, the function that `then` was given. This one never gets there.
+ */
+export function awaitSite(resume: () => unknown): Promise<string | undefined> {
+  return new Promise((found) => {
+    const look = async (): Promise<never> => {
+      await Promise.resolve();
+      found(callSite());
+      return new Promise<never>(() => undefined);
+    };
+    void look().then(resume);
+  });
 }
