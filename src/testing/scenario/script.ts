@@ -83,7 +83,9 @@ export class Script implements Strategy {
   /** Resolves to true if nothing can move any more: that is either known, or has been so for `settle`. */
   private async comesToRest(run: Run, idleness: Idleness): Promise<boolean> {
     const { settle } = this.setting;
-    if (!(await idleness.wait(settle))) return true;
+    // A query's server says when it is blocked. Until then it is only slow, perhaps for a new connection.
+    const hasQuery = run.steps.some(({ action, state }) => action.kind === 'query' && state === 'running');
+    if (!(await idleness.wait(hasQuery ? Math.max(settle, this.grace) : settle))) return true;
     const { revision, unsure } = idleness;
     const isDelayed = run.running.some((worker) => 'fault' in worker && worker.fault !== undefined);
     return (unsure.size === 0 && !isDelayed) || run.staysSilent(settle, () => idleness.revision !== revision);
