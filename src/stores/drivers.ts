@@ -1,13 +1,17 @@
 import type { Driver } from './driver';
-import { pgDriver } from './pg';
 import { mongodb } from './mongo/mongodb';
+import { mysql2 } from './mysql2';
+import { pg } from './pg';
+import { postgres } from './postgres';
 import { ioredis } from './redis/ioredis';
 import { nodeRedis } from './redis/node-redis';
 
 /** Every known driver. */
 export const DRIVERS: Driver[] = [
   // One row for each.
-  pgDriver,
+  pg,
+  postgres,
+  mysql2,
   ioredis,
   ...nodeRedis,
   mongodb,

@@ -1,8 +1,7 @@
 // The arguments of pg's `query`, and its two ways to answer.
 import { runInContext } from '../../context/request-context';
-import { Alarm } from '../../support/clock';
 import { callBack } from '../callback';
-import { type Origin, originOfCall } from '../sql/session';
+import { type Origin, originOfCall, within } from '../sql/session';
 import type { Callback, QueryConfig, QueryResult } from './types';
 
 export interface Call {
@@ -27,20 +26,12 @@ export function readCall([first, second, third]: unknown[]): Call | undefined {
 }
 
 /** pg starts the clock of `query_timeout` when it gets the query, so it would miss a delay or a hang. */
-function inTime(result: Promise<QueryResult>, ms: number): Promise<QueryResult> {
-  return new Promise((resolve, reject) => {
-    const alarm = runInContext(undefined, () => new Alarm(ms, () => reject(new Error('Query read timeout'))));
-    void result.then(resolve, reject).finally(() => alarm.cancel());
-  });
-}
-
 export function answer(
   { config, callback, origin }: Call,
   result: Promise<QueryResult>,
   { timeout, noError }: { timeout: number | undefined; noError: null | undefined },
 ): Promise<QueryResult> | undefined {
-  const ms = config.query_timeout || timeout;
-  const timed = ms ? inTime(result, ms) : result;
+  const timed = within(config.query_timeout || timeout, result, () => new Error('Query read timeout'));
   if (!callback) {
     return timed.catch((error: unknown) => {
       // As pg does, so that the stack leads to the caller.

@@ -1,7 +1,7 @@
 // A pg client, as the shared SQL core sees it.
 import type { QueryFault } from '../../context/operation';
 import { resetError } from '../../support/reset-error';
-import { type OwnConnection, Session, type SqlConnection, type SqlServer } from '../sql/session';
+import { type OwnConnection, serializationFailure, Session, type SqlConnection, type SqlServer } from '../sql/session';
 import type { Client, Pg, QueryConfig, Settings } from './types';
 
 /** Our statements must not depend on the app's type parsers. */
@@ -15,10 +15,9 @@ export const streaming = new WeakSet<Client>();
 function errorFor(pg: Pg, fault: QueryFault['name'], command: string): Error {
   if (fault === 'close') return new Error('Connection terminated unexpectedly');
   if (fault === 'reset') return resetError();
-  const cause = command === 'COMMIT' ? 'read/write dependencies among transactions' : 'concurrent update';
-  const message = `could not serialize access due to ${cause}`;
+  const { message, ...fields } = serializationFailure(command);
   const error = pg.DatabaseError ? new pg.DatabaseError(message, message.length, 'error') : new Error(message);
-  return Object.assign(error, { severity: 'ERROR', code: '40001' });
+  return Object.assign(error, fields);
 }
 
 async function rowsOf(client: Client, text: string): Promise<Record<string, unknown>[]> {

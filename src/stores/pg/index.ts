@@ -78,4 +78,6 @@ function hookListed(value: object): boolean {
   return true;
 }
 
-export const pgDriver: Driver = { name: 'pg', versions: [8], files: { 'lib/index.js': hook }, hookListed };
+const driver: Driver = { name: 'pg', versions: [8], files: { 'lib/index.js': hook }, hookListed };
+
+export { driver as pg };

@@ -139,16 +139,22 @@ function foreignKeyOf([child, childColumns, parent, parentColumns, update, remov
 
 export async function readPostgresSchema(run: RunSql): Promise<Schema> {
   const [row] = await run(CATALOG);
-  const found = JSON.parse(String(row?.catalog)) as [Fact[], FunctionRow[], string, [string][], KeyRow[], string, string];
+  const found = JSON.parse(String(row?.catalog)) as [
+    Fact[],
+    FunctionRow[],
+    string,
+    [string][],
+    KeyRow[],
+    string,
+    string,
+  ];
   const [facts, functions, builtIn, everywhere, keys, isolation, standardStrings] = found;
   if (standardStrings !== 'on') throw new Error('standard_conforming_strings is off');
   return {
     relations: relationsOf(facts),
     foreignKeys: keys.map(foreignKeyOf),
     functions: functionsOf(builtIn, functions),
-    hiddenCalls: new Set(
-      functions.filter(([, , language]) => language !== 'c').map(([one]) => one),
-    ),
+    hiddenCalls: new Set(functions.filter(([, , language]) => language !== 'c').map(([one]) => one)),
     everywhere: everywhere.flatMap(([text]) => readExpression(text, 'postgres')),
     isolation: isolationIn(isolation),
     autocommit: true,

@@ -28,5 +28,5 @@ export interface SqlConnection {
   /** What the server last said, if that is known and still holds. */
   inTransaction(): boolean | undefined;
   /** Ends it as the network would, and resolves when the driver knows. Its error must not reach the process. */
-  cut(fault: 'reset' | 'close'): Promise<void>;
+  cut?(fault: 'reset' | 'close'): Promise<void>;
 }

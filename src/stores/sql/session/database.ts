@@ -1,8 +1,8 @@
 // What one search knows of one database: its catalog, and a connection of our own to ask about locks.
 import type { QueryGate, SearchScope } from '../../../context/operation';
-import { Alarm } from '../../../support/clock';
 import { type Catalog, readCatalog, type RunSql } from '..';
 import type { OwnConnection, SqlServer } from './connection';
+import { within } from './deadline';
 import { DIALECTS } from './dialects';
 
 /** Milliseconds after which our own connection counts as unanswered. */
@@ -12,13 +12,6 @@ const WORTH_CONNECTING = 15;
 
 /** Runs `work` on a connection of the app that is in no transaction. `undefined` if none can be had without a wait. */
 export type Borrow = (work: (run: RunSql) => Promise<void>) => Promise<void> | undefined;
-
-function inTime<Result>(answer: Promise<Result>): Promise<Result> {
-  return new Promise((resolve, reject) => {
-    const alarm = new Alarm(PATIENCE, () => reject(new Error('the database did not answer')));
-    void answer.then(resolve, reject).finally(() => alarm.cancel());
-  });
-}
 
 export class Database {
   private catalog: Catalog | undefined;
@@ -52,7 +45,7 @@ export class Database {
   /** `waited`: the milliseconds since the statement was first asked about. */
   async isBlocked(id: number | undefined, waited = Infinity): Promise<boolean | undefined> {
     const { isBlocked } = DIALECTS[this.server.dialect];
-    if (!isBlocked || id === undefined || !this.canAsk) return undefined;
+    if (id === undefined || !this.canAsk) return undefined;
     if (!this.own && waited < WORTH_CONNECTING) return false;
     try {
       return await isBlocked(this.runOwn, id);
@@ -75,7 +68,7 @@ export class Database {
     const own = (this.own ??= this.server.open());
     const rows = this.asking.then(() => own).then(({ run }) => run(text));
     this.asking = rows.catch(() => undefined);
-    return inTime(rows);
+    return within(PATIENCE, rows, () => new Error('the database did not answer'));
   };
 
   private async close(): Promise<void> {

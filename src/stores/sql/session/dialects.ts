@@ -1,5 +1,6 @@
 // The statements that we send ourselves. No conductor has a say in them.
 import type { Dialect, RunSql } from '..';
+import { isBlockedInMysql } from './mysql-locks';
 import { isBlockedInPostgres } from './postgres-locks';
 
 export interface DialectRow {
@@ -10,7 +11,7 @@ export interface DialectRow {
   /** Whether a second connection would get a session of its own. It is asked on the app's connection. */
   hasSessions?: (run: RunSql) => Promise<boolean>;
   /** As `Operation.isBlocked`, for the connection with this id. It is asked on a connection of our own. */
-  isBlocked?: (run: RunSql, id: number) => Promise<boolean | undefined>;
+  isBlocked: (run: RunSql, id: number) => Promise<boolean | undefined>;
 }
 
 export const DIALECTS: Record<Dialect, DialectRow> = {
@@ -21,5 +22,11 @@ export const DIALECTS: Record<Dialect, DialectRow> = {
     hasSessions: async (run) => !/pglite|emscripten|wasm/i.test(String((await run('SELECT version()'))[0]?.version)),
     isBlocked: isBlockedInPostgres,
   },
-  mysql: { unlock: 'DO RELEASE_ALL_LOCKS()' },
+  mysql: { unlock: 'DO RELEASE_ALL_LOCKS()', isBlocked: isBlockedInMysql },
 };
+
+/** The fields of PostgreSQL's error for a conflict at this statement. */
+export function serializationFailure(command: string): { message: string; severity: string; code: string } {
+  const cause = command === 'COMMIT' ? 'read/write dependencies among transactions' : 'concurrent update';
+  return { message: `could not serialize access due to ${cause}`, severity: 'ERROR', code: '40001' };
+}

@@ -3,34 +3,37 @@
 //   session.pass(text)                    before a statement with no gate
 //   queryOn(gate, session, call)          for a statement on a connection
 //   queryFrom(gate, pool, call)           for one that takes a connection from a pool, and gives it back
-//   session.holder = gate                 when a request opens a connection, or takes it from a pool
-//   session.afterHeld(cuts, action)       when a connection is given back or ended
+//   session.holder = gate                 when a request opens a connection
+//   session.afterHeld(true, action)       when a connection is ended
+//   lending.checkOut, lending.giveBack    round a pool's own ways to do that
 import type { QueryGate } from '../../../context/operation';
 import { inOrder } from '../../order';
 import { type Catalog, readStatement, TransactionTracker } from '..';
 import type { SqlServer } from './connection';
 import { type Borrow, Database } from './database';
+import type { Lending } from './lending';
 import type { Session } from './session';
 import { endsTransaction, type SqlCall, SqlStep } from './step';
 
 export type { OwnConnection, SqlConnection, SqlServer } from './connection';
+export { within } from './deadline';
+export { serializationFailure } from './dialects';
+export { Lending } from './lending';
 export { originOfCall, type Origin } from './origin';
 export { Session } from './session';
 export type { SqlCall };
 
-export interface Lease {
-  session: Session;
-  release(error?: unknown): void;
+export interface SqlPool<Connection extends object> {
+  lending: Lending<Connection>;
+  /** The driver's own way to take a connection. */
+  take: () => Promise<Connection>;
+  /** Gives it back as the driver's pool would after this statement. */
+  release(connection: Connection, error?: unknown): void;
 }
 
-export interface SqlPool {
-  server: SqlServer;
-  /** Whether `take` would be served without anyone giving a connection back. */
-  hasRoom(): boolean;
-  take(gate: QueryGate): Promise<Lease>;
-  /** As `Operation.isBlocked`, for whoever waits in `take`. */
-  isBlocked(): boolean | undefined;
-}
+export type PoolCall<Connection, Result> = Omit<SqlCall<Result>, 'send'> & {
+  send(connection: Connection): Promise<Result>;
+};
 
 async function catalogOf(gate: QueryGate, server: SqlServer, borrow: Borrow): Promise<Catalog | undefined> {
   return gate.search && Database.of(gate.search, server).catalogFor(gate, borrow);
@@ -71,36 +74,41 @@ export function queryOn<Result>(gate: QueryGate, session: Session, call: SqlCall
 }
 
 /** It is held before it takes a connection, so that what is held does not fill the pool. */
-export async function queryFrom<Result>(gate: QueryGate, pool: SqlPool, call: SqlCall<Result>): Promise<Result> {
-  const { server } = pool;
+export async function queryFrom<Connection extends object, Result>(
+  gate: QueryGate,
+  pool: SqlPool<Connection>,
+  call: PoolCall<Connection, Result>,
+): Promise<Result> {
+  const { lending } = pool;
+  const { server } = lending;
   const statement = readStatement(call.text, server.dialect);
-  const borrow: Borrow = (work) =>
-    pool.hasRoom()
-      ? pool.take(gate).then(async (lease) => {
-          try {
-            if (!lease.session.inTransaction()) await work(lease.session.connection.run);
-          } finally {
-            lease.release();
-          }
-        })
-      : undefined;
+  const lend = async (work: Parameters<Borrow>[0]): Promise<void> => {
+    const borrowed = await lending.checkOut(gate, pool.take);
+    const session = lending.sessionOf(borrowed);
+    try {
+      if (!session.inTransaction()) await work(session.connection.run);
+    } finally {
+      pool.release(borrowed);
+    }
+  };
+  const borrow: Borrow = (work) => (lending.hasRoom() ? lend(work) : undefined);
   const catalog = statement.setsUp ? undefined : await catalogOf(gate, server, borrow);
 
-  let lease: Lease | undefined;
-  const take = async (): Promise<Session> => (lease = await pool.take(gate)).session;
+  let taken: Connection | undefined;
+  const take = async (): Promise<Session> => lending.sessionOf((taken = await lending.checkOut(gate, pool.take)));
   const send = (session: Session): Promise<Result> => {
     session.tracker.pass(call.text);
-    return session.asOurs(() => call.send(session));
+    return session.asOurs(() => call.send(taken as Connection));
   };
   const tracker = new TransactionTracker(server.dialect);
-  const session = { take, isBlocked: () => pool.isBlocked() };
+  const session = { take, isBlocked: () => lending.isBlocked() };
   const place = { server, tracker, catalog, isAlone: true, isShared: true, session };
   try {
     const result = await new SqlStep(gate, { ...call, send }, statement, place).run();
-    lease?.release();
+    if (taken) pool.release(taken);
     return result;
   } catch (error) {
-    lease?.release(error);
+    if (taken) pool.release(taken, error);
     throw error;
   }
 }

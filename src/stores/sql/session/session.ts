@@ -26,13 +26,14 @@ export class Session {
   holder: QueryGate | undefined;
   /** The request that began the open transaction. */
   beginner: QueryGate | undefined;
-  /** A shared connection is never cut. For the rest of this request's transaction, it only seems to be. */
+  /** A connection that is shared, or cannot be cut, only seems lost: for the rest of this request's transaction. */
   lost: { gate: QueryGate; error: Error } | undefined;
+  /** Set while a call of ours passes the hook. */
+  isOurCall = false;
   /** The calls that requests have made and that have not ended, each with whether it is in the driver's hands. */
   private pending: Map<Promise<unknown>, () => boolean> | undefined;
   /** The transaction round a write that reads. */
   private own: { committed?: Promise<unknown> } | undefined;
-  private isOurCall = false;
   private hasModes = false;
 
   constructor(
@@ -61,11 +62,12 @@ export class Session {
 
   /** For a call that goes through the hook again. */
   asOurs<Result>(call: () => Result): Result {
+    const before = this.isOurCall;
     this.isOurCall = true;
     try {
       return call();
     } finally {
-      this.isOurCall = false;
+      this.isOurCall = before;
     }
   }
 
@@ -112,7 +114,7 @@ export class Session {
     if (isMine) await run('ROLLBACK');
     this.tracker.sync(isOpen && !isMine);
     if (name === 'conflict') return;
-    if (isAlone) {
+    if (isAlone && this.connection.cut) {
       await run(unlock);
       this.tracker.reset();
       await this.connection.cut(name);

@@ -1,4 +1,5 @@
 // One statement of a request as a step, and the COMMIT that follows a write that reads.
+import { callSite } from '../../../context/call-site';
 import type { Operation, QueryFault, QueryGate } from '../../../context/operation';
 import type { Query } from '../../../context/query';
 import { valuesDigest } from '../../../context/values-digest';
@@ -17,6 +18,8 @@ export interface SqlCall<Result> {
   origin: Origin;
   /** A cursor, a stream or COPY: it may occupy the connection after `send` has settled. */
   streams?: boolean;
+  /** It gets no COMMIT of ours, even if it is a write that reads. */
+  staysWhole?: boolean;
   send(session: Session): Promise<Result>;
   /** How many rows a result has. */
   count?(result: Result): number;
@@ -56,7 +59,8 @@ export class SqlStep<Result> {
     const { gate, call, statement, place } = this;
     const { tracker, isAlone } = place;
     const wasOpen = tracker.inTransaction;
-    const splits = statement.writeThatReads && !wasOpen && isAlone && !call.streams && gate.search !== undefined;
+    const maySplit = isAlone && !call.streams && !call.staysWhole && gate.search !== undefined;
+    const splits = statement.writeThatReads && !wasOpen && maySplit;
     if (splits) this.track('BEGIN');
     const tracked = tracker.next(statement, place.catalog, place.isShared && !splits);
     const isOpen = tracker.inTransaction && !splits;
@@ -64,6 +68,8 @@ export class SqlStep<Result> {
     if (!tracked.isStep && this.session) return gate.prepare(() => call.send(this.session as Session));
     if (!tracked.isStep) return this.take().then((session) => gate.prepare(() => call.send(session)));
 
+    // A query that starts within a thenable's `then` has no stack. By now its caller awaits it, and is on this one.
+    call.origin.source ??= callSite();
     const query = this.describe(statement, tracked, valuesDigest([call.text, call.values]));
     const send = (): Promise<Result> => this.send(query, tracked, splits);
     const fail = async (fault: QueryFault): Promise<Error> => {

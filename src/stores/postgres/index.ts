@@ -1,0 +1,178 @@
+// postgres.js 3 and 4. A query starts in its `handle`, which passes it to its handler a moment later.
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { awaitSite } from '../../context/call-site';
+import type { QueryGate } from '../../context/operation';
+import { currentContext, driverGate, runInContext } from '../../context/request-context';
+import type { Driver, DriverCopy, FileHook } from '../driver';
+import { type Origin, originOfCall, queryOn, type SqlServer } from '../sql/session';
+import { wrap } from '../wrap';
+import { PoolTurn, Scope, serverOf } from './connection';
+import { isVersion4, type Probe, probe, textOf, valuesOf } from './own-query';
+import type { Handler, Kit, Options, Postgres, Query, QueryClass, Sql } from './types';
+
+interface Route extends Partial<Probe> {
+  options: Options;
+  server: SqlServer;
+  /** Set for a pool of one connection, on which the app may begin a transaction by hand. */
+  single?: PoolTurn;
+}
+
+const routes = new WeakMap<Handler, Promise<Route>>();
+const awaiters = new WeakMap<Query, Promise<string | undefined>>();
+const scopes = new WeakMap<object, Scope>();
+
+function isPools(query: Query, handler: Handler): boolean {
+  return isVersion4(query) ? Object.hasOwn(handler, 'prototype') : String(handler).includes('CONNECTION_ENDED');
+}
+
+function isFile({ strings, parts }: Query): boolean {
+  return strings.length === 0 && !parts;
+}
+
+async function findRoute(kit: Kit, query: Query, handler: Handler): Promise<Route> {
+  const isPool = isPools(query, handler);
+  const known = isFile(query) ? (handler.options ?? kit.sql.options) : isPool && handler.options;
+  const found = known ? { options: known } : await probe(kit, query, handler);
+  const server = serverOf(kit, found.options);
+  if (!isPool) return { ...found, server };
+  return {
+    options: found.options,
+    server,
+    single: found.options.max === 1 ? new PoolTurn(server, query, handler) : undefined,
+  };
+}
+
+function scopeOf(server: SqlServer, state: { pid: number }): Scope {
+  const scope = scopes.get(state) ?? new Scope(server, state);
+  scopes.set(state, scope);
+  return scope;
+}
+
+/** Settles with the query, whose caller is told later. A cursor's step ends with its first rows, which pass at once. */
+function outcomeOf(query: Query, send: () => void): Promise<unknown> {
+  const context = currentContext();
+  return new Promise((resolve, reject) => {
+    if (query.cancelled)
+      throw Object.assign(new Error('57014: canceling statement due to user request'), { code: '57014' });
+    const { cursorFn } = query;
+    if (cursorFn) {
+      const [end, fail] = [query.resolve.bind(query), query.reject.bind(query)];
+      query.cursorFn = (...args) => (resolve(undefined), runInContext(context, () => cursorFn(...args)));
+      query.resolve = (result) => (end(result), resolve(result));
+      query.reject = (error) => (fail(error), reject(error as Error));
+    } else Object.assign(query, { resolve, reject });
+    runInContext(undefined, send);
+  });
+}
+
+async function perform(gate: QueryGate, route: Route, query: Query, handler: Handler, origin: Origin): Promise<void> {
+  const { server, state, connection, options } = route;
+  const begins = query.options.onexecute !== undefined;
+  const scope = state && scopeOf(server, state);
+  const single = begins ? undefined : route.single;
+  const place = scope ?? single ?? new PoolTurn(server, query, handler);
+  if (scope) scope.way = { like: query, handler, connection };
+  const text = textOf(query, options);
+  const [resolve, reject] = [query.resolve.bind(query), query.reject.bind(query)];
+  const context = currentContext();
+  const send = (): void => (place instanceof PoolTurn ? place.send(query) : handler(query));
+  try {
+    const result = await queryOn(gate, place.session, {
+      text,
+      values: valuesOf(query),
+      origin: { ...origin, isPooled: !single },
+      streams: query.cursorFn !== undefined || query.streaming,
+      staysWhole: scope !== undefined || query.parts !== undefined,
+      send: () => runInContext(context, () => outcomeOf(query, send)),
+    });
+    if (begins && query.state) {
+      const { session } = scopeOf(server, query.state);
+      session.tracker.sync(false);
+      session.tracker.pass(text);
+    }
+    if (!query.cursorFn) resolve(result);
+  } catch (error) {
+    reject(error);
+  }
+}
+
+function hook({ prototype }: QueryClass, loadKit: () => Kit | Promise<Kit>): void {
+  let kit: Promise<Kit> | undefined;
+
+  function hold(gate: QueryGate, query: Query, handler: Handler, origin: Origin): void {
+    const find = async (): Promise<Route> => findRoute(await (kit ??= Promise.resolve().then(loadKit)), query, handler);
+    const route = routes.get(handler) ?? gate.prepare(find);
+    routes.set(handler, route);
+    route.then(
+      (found) => perform(gate, found, query, handler, origin),
+      // The server is out of reach, or the transaction is over. The driver says so in its own way.
+      () => (routes.delete(handler), runInContext(undefined, () => handler(query))),
+    );
+  }
+
+  wrap(
+    prototype,
+    'then',
+    (original) =>
+      function (...args) {
+        const [resume] = args;
+        if (!this.executed && typeof resume === 'function' && driverGate())
+          awaiters.set(this, awaitSite(resume as () => void));
+        return original.apply(this, args);
+      },
+  );
+  wrap(
+    prototype,
+    'handle',
+    (original) =>
+      function (...args) {
+        const { handler } = this;
+        const gate = this.executed ? undefined : driverGate();
+        // What the driver asks a new connection has a handler with none of its marks.
+        if (gate && ('debug' in handler || 'options' in handler || isFile(this))) {
+          const origin = originOfCall();
+          void awaiters.get(this)?.then((source) => (origin.source ??= source));
+          this.handler = Object.assign(() => hold(gate, this, handler, origin), handler);
+        }
+        return original.apply(this, args);
+      },
+  );
+}
+
+/** A client opens nothing until it is used. */
+function kitOf(postgres: Postgres): Kit {
+  return { postgres, sql: postgres({}) };
+}
+
+function hookFile(index: string): FileHook {
+  const load = async (copy: DriverCopy): Promise<unknown> => {
+    try {
+      return copy.load(index);
+    } catch {
+      return import(pathToFileURL(join(copy.folder, index)).href);
+    }
+  };
+  return ({ Query }: { Query: QueryClass }, copy) =>
+    hook(Query, async () => {
+      const loaded = (await load(copy)) as Postgres & { default?: Postgres };
+      return kitOf(loaded.default ?? loaded);
+    });
+}
+
+/** The module, or a client. */
+function hookListed(value: object): boolean {
+  const given = (Reflect.get(value, 'default') ?? value) as object;
+  if (typeof given !== 'function' || !('PostgresError' in given)) return false;
+  const kit = 'unsafe' in given ? { sql: given as unknown as Sql } : kitOf(given as unknown as Postgres);
+  hook(kit.sql.unsafe('').constructor as unknown as QueryClass, () => kit);
+  return true;
+}
+
+export const postgres: Driver = {
+  name: 'postgres',
+  versions: [3, 4],
+  files: { 'cjs/src/query.js': hookFile('cjs/src/index.js') },
+  esmFiles: { 'src/query.js': hookFile('src/index.js') },
+  hookListed,
+};
