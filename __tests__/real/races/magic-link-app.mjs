@@ -37,5 +37,7 @@ app.post('/link', async (req, res) => {
   await auth.api.signInMagicLink({ body: { email }, headers: {} });
   res.send(lastToken);
 });
-app.get('/sessions', async (req, res) => res.send((await database.query('select count(*) from session')).rows[0].count));
+app.get('/sessions', async (req, res) =>
+  res.send((await database.query('select count(*) from session')).rows[0].count),
+);
 console.log(baseURL);

@@ -1,0 +1,111 @@
+// One PostgreSQL for a test file, and the small parts that the tests of the SQL drivers share.
+import net from 'node:net';
+import { scenario } from 'express-api-monkey/testing';
+import pg from 'pg';
+import { call, routes, visitors } from '../helpers/chains';
+import { afterTest } from '../helpers/cleanup';
+import { listen } from '../helpers/servers';
+import { startPostgres } from './servers';
+
+const SCHEMA = `drop table if exists seats, bookings;
+  create table seats (id int primary key, free int);
+  create table bookings (who text, key text unique deferrable initially deferred);
+  insert into seats values (1, 1), (2, 1);
+  grant all on seats, bookings to app`;
+
+/** `url` is that of a user with no special rights. */
+export function usePostgres() {
+  let server, admin;
+  const db = {
+    url: '',
+    rows: async (text) => (await admin.query(text)).rows,
+    reset: async () => void (await admin.query('delete from bookings; update seats set free = 1')),
+    /** Connections of the app's user that are not idle. */
+    busy: () => db.rows("select state, query from pg_stat_activity where usename = 'app' and state <> 'idle'"),
+    pool(options = {}) {
+      const pool = new pg.Pool({ connectionString: db.url, ...options });
+      afterTest(() => pool.end());
+      return pool;
+    },
+    async client(options = {}) {
+      const client = new pg.Client({ connectionString: db.url, ...options });
+      await client.connect();
+      afterTest(() => client.end());
+      return client;
+    },
+  };
+  beforeAll(async () => {
+    server = await startPostgres();
+    admin = new pg.Pool({ connectionString: server.url });
+    await admin.query('create user app');
+    db.url = server.url.replace('//test@', '//app@');
+  });
+  beforeEach(() => admin.query(SCHEMA));
+  afterAll(async () => {
+    await admin?.end();
+    await server?.stop();
+  });
+  return db;
+}
+
+/** A service with one route. What `handle` gives is the body, and what it throws is a 500 with the error's fields. */
+export function shop(handle) {
+  return routes(
+    { service: 'shop', stores: true },
+    {
+      'GET /': async (req, res) => {
+        try {
+          const body = await handle(req.query.who, res);
+          if (!res.headersSent) res.json(body ?? null);
+        } catch (error) {
+          res.status(500).json({ class: error.constructor.name, message: error.message, code: error.code });
+        }
+      },
+    },
+  );
+}
+
+export const queriesIn = (trace) =>
+  trace.filter(({ store }) => store).map((step) => `${step.actor}: ${step.command} ${step.target ?? ''}`.trim());
+
+/** Runs a scenario. Gives its queries, and each actor's body. */
+export async function play(url, order, names = 'AB', options = {}) {
+  const { trace, results } = await scenario({ ...visitors(url, names), order, ...options });
+  const bodies = Object.entries<{ text }>(results).map(([name, { text }]) => [name, JSON.parse(text)]);
+  return { trace, queries: queriesIn(trace), ...Object.fromEntries(bodies) };
+}
+
+export async function inTransaction(pool, work, begin = 'begin') {
+  const client = await pool.connect();
+  try {
+    await client.query(begin);
+    const result = await work(client);
+    await client.query('commit');
+    return result;
+  } catch (error) {
+    await client.query('rollback').catch(() => undefined);
+    throw error;
+  } finally {
+    client.release();
+  }
+}
+
+export const send = async (url, rule?) => JSON.parse((await call(url, rule && { 'x-monkey': rule })).text);
+
+/** The database behind a relay that really ends the connection when an INSERT comes. */
+export async function cutting(databaseUrl, fault) {
+  const url = new URL(databaseUrl);
+  const port = Number(url.port);
+  const relay = net.createServer((near) => {
+    const far = net.connect(port, '127.0.0.1');
+    far.on('error', () => near.destroy()).pipe(near);
+    near.on('error', () => undefined).on('close', () => far.destroy());
+    near.on('data', (data) => {
+      if (!data.includes('insert')) far.write(data);
+      else if (fault === 'reset') near.resetAndDestroy();
+      else near.end();
+    });
+  });
+  url.port = new URL(await listen(relay)).port;
+  return url.href;
+}
