@@ -37,7 +37,7 @@ export function createAggregator(eventUrl: string, jobUrl: string): Express {
   const events = client('event', eventUrl);
   const jobs = client('job', jobUrl);
 
-  return createService('aggregator', (app) => {
+  return createService({ service: 'aggregator' }, (app) => {
     app.post('/events', async (req, res) => {
       const publishingDate = dateOf(req);
       const event = await events(req, 'POST', '/event', { publishingDate });

@@ -5,7 +5,7 @@ import { MemoryEvents } from './stores/memory';
 import type { EventStore } from './stores/types';
 
 export function createEventService(store: EventStore = new MemoryEvents()): Express {
-  return createService('event', (app) => {
+  return createService({ service: 'event' }, (app) => {
     app.post('/event', async (req, res) => {
       res.status(201).json(await store.create(randomUUID(), dateOf(req)));
     });

@@ -12,7 +12,7 @@ function versionOf(req: Request): number | undefined {
 
 /** A job publishes the event that has its id, on its date. */
 export function createJobService(store: JobStore = new MemoryJobs()): Express {
-  return createService('job', (app) => {
+  return createService({ service: 'job' }, (app) => {
     app.post('/job', async (req, res) => {
       const id = field(req, 'id');
       if (!isId(id)) throw new HttpError(400, "id must be the event's id");

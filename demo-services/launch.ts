@@ -7,6 +7,8 @@ export interface System {
   urls: { aggregator: string; event: string; job: string };
   /** Emits each update that a service makes to its store. */
   writes: EventEmitter<{ write: [Write] }>;
+  /** Starts the seat service too, which takes a few seconds. Gives its URL. */
+  startSeats: () => Promise<string>;
   stop: () => Promise<void>;
 }
 
@@ -38,7 +40,8 @@ export async function launch(): Promise<System> {
 
   try {
     const [event, job] = await Promise.all([start('event'), start('job')]);
-    return { urls: { event, job, aggregator: await start('aggregator', event, job) }, writes, stop };
+    const urls = { event, job, aggregator: await start('aggregator', event, job) };
+    return { urls, writes, startSeats: () => start('seat'), stop };
   } catch (error) {
     await stop();
     throw error;

@@ -1,10 +1,11 @@
-// One service as a process of its own: `process.js event`, `process.js job` or `process.js aggregator <url> <url>`.
+// One service as a process of its own: `process.js event`, `job`, `seat` or `aggregator <url> <url>`.
 import type { AddressInfo } from 'node:net';
 import type { Express } from 'express';
 import { createAggregator } from './aggregator';
 import { createEventService } from './event-service';
 import { createJobService } from './job-service';
-import { openEvents, openJobs } from './stores';
+import { createSeatService } from './seat-service';
+import { openEvents, openJobs, openSeats } from './stores';
 import type { JobStore } from './stores/types';
 
 export interface Write {
@@ -37,6 +38,7 @@ function reported<Store extends Pick<JobStore, 'update'>>(store: Store): Store {
 async function createApp(): Promise<Express> {
   if (service === 'event') return createEventService(reported(await openEvents(process.env)));
   if (service === 'job') return createJobService(reported(await openJobs(process.env)));
+  if (service === 'seat') return createSeatService(await openSeats());
   return createAggregator(eventUrl, jobUrl);
 }
 

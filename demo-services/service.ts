@@ -1,4 +1,4 @@
-// What the three services share: the middleware, input checks and error answers.
+// What the services share: the middleware, input checks and error answers.
 import express, { type ErrorRequestHandler, type Express, type Request } from 'express';
 import { apiMonkey } from 'express-api-monkey';
 
@@ -18,9 +18,12 @@ const answerError: ErrorRequestHandler = (error: Partial<HttpError>, _req, res, 
   res.status(error.status ?? 500).json({ error: error.status === undefined ? 'internal error' : error.message });
 };
 
-export function createService(service: string, addRoutes: (app: Express) => void): Express {
+export function createService(
+  options: { service: string; stores?: boolean },
+  addRoutes: (app: Express) => void,
+): Express {
   const app = express();
-  app.use(apiMonkey({ service }));
+  app.use(apiMonkey(options));
   app.use(express.json());
   addRoutes(app);
   app.use((req) => {

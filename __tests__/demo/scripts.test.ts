@@ -17,6 +17,8 @@ test('the demo shows the lost update and the repair, and leaves no process', asy
   expect(stdout).toMatch(/A writes the event\n.*B writes the event\n.*B writes the job\n.*A writes the job\n/);
   expect(stdout).toMatch(/=> lost update[^]*dropped[^]*=> consistent/);
   expect(stdout).toMatch(/explore found 1 failure[^]*check failed[^]*=> no race in 20 runs, which is every order/);
+  expect(stdout).toMatch(/sql UPDATE shows[^]*=> no race in \d+ runs, which is every order\n$/);
+  expect(stdout).toContain('the last seat was sold 2 times');
   expect(originsIn(stdout)).toHaveLength(3);
 });
 

@@ -1,3 +1,4 @@
+import pg from 'pg';
 import { MemoryEvents, MemoryJobs } from './memory';
 import { PostgresEvents } from './postgres';
 import { RedisJobs } from './redis';
@@ -16,4 +17,10 @@ export async function openEvents({ DATABASE_URL }: NodeJS.ProcessEnv): Promise<E
 
 export async function openJobs({ REDIS_URL }: NodeJS.ProcessEnv): Promise<JobStore> {
   return REDIS_URL ? RedisJobs.open(REDIS_URL).catch(blame('REDIS_URL')) : new MemoryJobs();
+}
+
+/** PGlite is loaded only here, since the other services have no use for it. */
+export async function openSeats(): Promise<pg.Pool> {
+  const { startPglite } = await import('./pglite.js');
+  return new pg.Pool({ connectionString: await startPglite(), max: 1, idleTimeoutMillis: 0 });
 }
