@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import http2 from 'node:http2';
 import net from 'node:net';
 import { promisify } from 'node:util';
-import { checkpoint } from 'express-api-monkey';
+import { apiMonkey, checkpoint } from 'express-api-monkey';
 import { explore, scenario } from 'express-api-monkey/testing';
 import { call, onward, routes, visitors } from '../helpers/chains';
 import { afterTest } from '../helpers/cleanup';
@@ -102,6 +102,18 @@ describe('blind spots', () => {
     await once(session, 'connect');
     const url = await routes('s', { 'GET /': async () => void (await once(session.request().resume(), 'end')) });
     expect((await explore(visitors(url))).blindSpots).toEqual([expect.stringContaining(new URL(origin).host)]);
+  });
+
+  test('calls over HTTP/2 that have the headers are steps, and none', async () => {
+    const monkey = apiMonkey({ service: 'back' });
+    const session = http2.connect(await listen(http2.createServer((req, res) => monkey(req, res, () => res.end()))));
+    afterTest(() => session.destroy());
+    await once(session, 'connect');
+    const get = (req, path) => once(session.request({ ...req.monkeyHeaders, ':path': path }).resume(), 'end');
+    const url = await routes('s', {
+      'GET /': async (req) => void (await Promise.all([get(req, '/a'), get(req, '/b')])),
+    });
+    expect(await explore(visitors(url, 'A'))).toEqual({ runs: 2, complete: true, failures: [] });
   });
 
   test('a fault that is never tried has the services that were seen', async () => {

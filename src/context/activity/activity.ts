@@ -6,7 +6,7 @@ import type { Operation } from '../operation';
 import { isSynchronous, type Job, jobOf } from './jobs';
 import { RunningQuery } from './running-query';
 import { type NodeTimer, Origin, type TimerOwner, Timers } from './timers';
-import { addressOf, Traffic } from './traffic';
+import { Traffic } from './traffic';
 import { heaviest, type Load, type Note, type Question, type WorkerState } from './types';
 
 export interface ActivityGroup {
@@ -88,6 +88,11 @@ export class Activity implements TimerOwner {
       return void this.timers.add(resource as NodeTimer);
     }
     if (type === 'Immediate') return this.addImmediate(resource);
+    if (type === 'HTTP2STREAM') {
+      this.onWork();
+      // It has its stream only once the call that makes it has returned.
+      return void Promise.resolve().then(() => this.traffic.addStream(resource, this.token));
+    }
     const job = jobOf(type, resource);
     if (!job) return undefined;
     const end = this.addJob(job, () => isSynchronous(type, resource));
@@ -144,11 +149,6 @@ export class Activity implements TimerOwner {
   }
 
   private loadOfJob(job: Started, horizon: number): Load {
-    const socket = job.socket?.();
-    if (socket?.remotePort) {
-      this.notes.push({ kind: 'traffic', address: addressOf(socket) });
-      job.socket = undefined;
-    }
     if (job.isVoid?.() || job.isPending?.() === false) {
       this.jobs.delete(job);
       return 'idle';

@@ -1,7 +1,5 @@
 // The work that Node does for a request away from its own code: files, hashes, name lookups, child processes.
 import { AsyncResource } from 'node:async_hooks';
-import type { Http2Stream } from 'node:http2';
-import type { Socket } from 'node:net';
 import type { Load } from './types';
 
 export interface Job {
@@ -10,8 +8,6 @@ export interface Job {
   isPending?: () => boolean;
   /** Whether it is only part of making a call, and so gives other requests no opening of its own. */
   isPlumbing?: boolean;
-  /** The connection that it talks over, unseen. */
-  socket?: () => Socket | undefined;
 }
 
 const FILES = /^(FSREQCALLBACK|FSREQPROMISE|FILEHANDLECLOSEREQ)$/;
@@ -24,21 +20,12 @@ function field(resource: object, name: string): unknown {
   return Reflect.get(resource, name);
 }
 
-function streamOf(handle: object): Http2Stream | undefined {
-  const owner = Object.getOwnPropertySymbols(handle).find(({ description }) => description === 'owner_symbol');
-  return owner && (Reflect.get(handle, owner) as Http2Stream);
-}
-
 /** The job that an async resource stands for, if any. */
 export function jobOf(type: string, resource: object): Job | undefined {
   if (FILES.test(type)) return { load: 'working' };
   if (CONNECTING.test(type)) return { load: 'working', isPlumbing: true };
   if (type === 'PROCESSWRAP') return { load: 'unsure' };
   if (type === 'ZLIB') return { load: 'working', isPending: () => Boolean(field(resource, 'buffer')) };
-  if (type === 'HTTP2STREAM') {
-    const isPending = (): boolean => streamOf(resource)?.destroyed === false;
-    return { load: 'unsure', isPending, socket: () => streamOf(resource)?.session?.socket };
-  }
   if (CRYPTO.test(type)) return { load: 'working' };
   // What is left is an addon's, such as a hash of bcrypt or a query of SQLite.
   return BUILT_IN.test(type) || resource instanceof AsyncResource ? undefined : { load: 'unsure' };

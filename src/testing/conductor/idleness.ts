@@ -26,7 +26,9 @@ function uncertaintyOf(worker: Worker, state: WorkerState | undefined): Uncertai
           .filter(hasHandler)
           .map(({ clientPort = 0 }) => clientPort)
       : [];
-  if (calls.every((port) => ports.includes(port))) return state?.isUnsure ? 'wait' : undefined;
+  // HTTP/2 has many calls on one port.
+  const count = (list: number[], port: number): number => list.filter((one) => one === port).length;
+  if (calls.every((port) => count(calls, port) <= count(ports, port))) return state?.isUnsure ? 'wait' : undefined;
   // A step from another port has come through something that does not report, and that may make more calls.
   return ports.every((port) => calls.includes(port)) ? 'call' : 'wait';
 }
