@@ -1,9 +1,11 @@
 // Says what a failed scenario was waiting for, what came instead, and what to look at.
 import { ERROR_HEADER } from '../../rules/headers';
+import { DRIVER_STORES } from '../../rules/query-route';
 import { plural } from '../../support/text';
 import type { Run } from '../conductor/run';
 import { describeStep, type Step } from '../steps/step';
 import { actorAnswers, NO_REPORT } from '../report/hints';
+import type { StepPattern } from '../steps/pattern';
 import type { Watch } from './binder';
 
 const MOST_NAMED = 12;
@@ -16,6 +18,18 @@ function list(steps: Step[]): string {
     .slice(0, MOST_NAMED)
     .map((step) => `"${describeStep({ ...step, action: { ...step.action, ...AS_SENT } })}"`);
   return [...names, ...(steps.length > MOST_NAMED ? [`${steps.length - MOST_NAMED} more`] : [])].join(', ');
+}
+
+function adviceFor({ kinds, what }: StepPattern): string {
+  if (kinds.includes('request')) {
+    return (
+      'Check its spelling, that its service has the middleware enabled, and that each caller passes the headers on ' +
+      `(req.monkeyHeaders, or the forward option). A service that refuses a call says why in ${ERROR_HEADER}.`
+    );
+  }
+  const [store = ''] = what.split(' ');
+  if (DRIVER_STORES.includes(store)) return 'Check its spelling, and that its service has the option stores: true.';
+  return `Check the name, and that the handler awaits checkpoint('${what}').`;
 }
 
 function explainMissing(run: Run, { pattern, count }: Watch, isFault: boolean): string[] {
@@ -31,11 +45,7 @@ function explainMissing(run: Run, { pattern, count }: Watch, isFault: boolean): 
   if (arrived.some((step) => step.state === 'running')) return lines;
   if (arrived.length === 0) return [...lines, NO_REPORT, ...actorAnswers(run)];
   if (count > 0) return [...lines, `The step matched ${plural(count, 'arrival')}, too few for what was asked.`];
-  const advice = pattern.kinds.includes('checkpoint')
-    ? `Check the name, and that the handler awaits checkpoint('${pattern.what}').`
-    : 'Check its spelling, that its service has the middleware enabled, and that each caller passes the headers on ' +
-      `(req.monkeyHeaders, or the forward option). A service that refuses a call says why in ${ERROR_HEADER}.`;
-  return [...lines, advice, ...actorAnswers(run)];
+  return [...lines, adviceFor(pattern), ...actorAnswers(run)];
 }
 
 export function explainWait(run: Run, awaiting: Awaiting): string {
