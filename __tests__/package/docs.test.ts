@@ -86,10 +86,10 @@ describe('the command', () => {
   });
 });
 
-test("the README's failure is the one that the demo prints", async () => {
+test("the failure on the demo's page is the one that the demo prints", async () => {
   const shape = (text) => text.replace(/^ *[\d.]+ │/gm, '│').replace(/[ ─]+/g, '');
   const { stdout } = await exec(process.execPath, ['build/demo-services/demo.js'], inMemory);
-  expect(shape(stdout)).toContain(shape(blocks('README.md', 'text')[0]));
+  expect(shape(stdout)).toContain(shape(blocks('docs/demo.md', 'text')[0]));
 });
 
 test.each(PAGES)('the links of %s lead somewhere', (page) => {
