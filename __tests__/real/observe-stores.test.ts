@@ -1,12 +1,16 @@
 // `observe: 'auto'` on races that change only what is stored, and on correct code that leaves noise there.
 import { randomUUID } from 'node:crypto';
+import { join } from 'node:path';
 import { explore } from 'express-api-monkey/testing';
 import { Redis } from 'ioredis';
+import { MongoClient } from 'mongodb6';
 import pg from 'pg';
 import { createClient as createClient4 } from 'redis4';
 import { call, routes } from '../helpers/chains';
 import { afterTest } from '../helpers/cleanup';
+import { start } from '../helpers/processes';
 import { failureOf, PATIENCE } from '../helpers/waiting';
+import { startMongo } from './mongo/stand-in';
 import { startPostgres, startRedis } from './servers';
 
 let postgres, redis, pool;
@@ -143,4 +147,62 @@ test('a key too large to read back is a blind spot', async () => {
   expect(blindSpots).toEqual([
     expect.stringMatching('could not read back the redis key queue:\\*: it has more than 1000'),
   ]);
+});
+
+test("in two processes, one's passing write is not taken for the other's starting point", async () => {
+  const replica = () =>
+    start(process.execPath, [join(__dirname, 'services/seats-replica.js'), postgres.url, redis.url]);
+  const [first, second] = await Promise.all([replica(), replica()]);
+  const on = (path) => ({
+    actors: { A: (headers) => call(first.match + path, headers), B: (headers) => call(second.match + path, headers) },
+    setup: () => pool.query('TRUNCATE seats').then(() => 0),
+    observe: 'auto' as const,
+    together: 0,
+    timeout: PATIENCE,
+  });
+  await expectCleared(on('/marked'));
+  await expectCleared(on('/locked'));
+  expect(await differenceIn(on('/counted'))).toMatch(/^`count` is \d+, where/);
+});
+
+describe('MongoDB', () => {
+  let server, client, events;
+  beforeAll(async () => {
+    server = await startMongo();
+    client = new MongoClient(server.url);
+    events = client.db().collection('events');
+  });
+  afterAll(() => client.close().then(server.stop));
+
+  test('a double insert is found, and an upsert is cleared', async () => {
+    const insert = async () =>
+      void ((await events.findOne({ n: 1 })) ?? (await events.insertOne({ n: 1, at: new Date() })));
+    expect(await differenceIn(await race(insert, server.clear))).toBe(
+      '`events` has 2 new rows, where one after another gives 1',
+    );
+    const upsert = async () => {
+      await events.findOne({ n: 1 });
+      await events.updateOne({ n: 1 }, { $setOnInsert: { at: new Date() } }, { upsert: true });
+    };
+    await expectCleared(await race(upsert, server.clear));
+  });
+
+  test('a lost update is found, and $inc is cleared', async () => {
+    const setup = async () => (
+      await events.insertOne({ name: randomUUID(), seen: 0 }),
+      (await events.find().toArray()).at(-1).name
+    );
+    const see =
+      (change) =>
+      async ({ id: name }) =>
+        void (await events.findOneAndUpdate({ name }, change(await events.findOne({ name }))));
+    const racy = see(({ seen }) => ({ $set: { seen: seen + 1 } }));
+    expect(await differenceIn(await race(racy, setup))).toBe('`events.seen` is 1, where one after another gives 2');
+    await expectCleared(
+      await race(
+        see(() => ({ $inc: { seen: 1 } })),
+        setup,
+      ),
+    );
+  });
 });
