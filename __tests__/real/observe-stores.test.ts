@@ -206,3 +206,32 @@ describe('MongoDB', () => {
     );
   });
 });
+
+test('a lost update of a date that nothing resets is found', async () => {
+  await pool.query('CREATE TABLE plans AS SELECT 1 AS id, now() AS paid_until');
+  const extend = async () => {
+    const { paid_until: until } = await one('SELECT paid_until::text FROM plans');
+    await one("UPDATE plans SET paid_until = $1::timestamptz + '720 hours' WHERE id = 1", [until]);
+  };
+  expect(await differenceIn(await race(extend))).toMatch(/^`plans.paid_until` is /);
+});
+
+test('among hundreds of noisy rows, one that differs is found', async () => {
+  const setup = () => pool.query("TRUNCATE orders, items; INSERT INTO orders (buyer) VALUES ('')").then(() => 0);
+  const fill = (mark) => async () => {
+    await one('INSERT INTO orders (buyer) SELECT n % 3 + 1000 FROM generate_series(1, 100) n');
+    await mark();
+  };
+  const mark = async (buyer) =>
+    one("UPDATE orders SET buyer = coalesce($1, buyer) || 'x' WHERE buyer !~ '^1'", [buyer]);
+  await expectCleared(
+    await race(
+      fill(() => mark(null)),
+      setup,
+    ),
+  );
+  const racy = async () => mark((await one("SELECT buyer FROM orders WHERE buyer !~ '^1'")).buyer);
+  expect(await differenceIn(await race(fill(racy), setup))).toBe(
+    '`orders.buyer` is "x", where one after another gives "xx"',
+  );
+});

@@ -28,6 +28,9 @@ interface Field {
   before: Value[];
 }
 
+/** Of one item. They are checked in pairs, which for a long list of ids would take minutes. */
+const MOST_CLAIMS = 200;
+
 function shapeOf(value: Value): string {
   if (Array.isArray(value)) return `list of ${value.length}`;
   if (isJsonObject(value)) return 'object';
@@ -50,7 +53,8 @@ export function compareItem(likes: Item[], item: Item, samples: Observation[], r
       table: path.length === 1 && item.ids && Object.hasOwn(item.ids, scope) ? item.ids[scope] : undefined,
     };
     const isFit = check.fits(place, texts.slice(0, -1), texts.at(-1) ?? '', before);
-    result.claims.push(...check.claims.map((claim) => ({ ...claim, item, path })));
+    if (result.claims.length < MOST_CLAIMS)
+      result.claims.push(...check.claims.map((claim) => ({ ...claim, item, path })));
     if (check.drifted) result.unsteady.push({ item, path });
     return isFit;
   }

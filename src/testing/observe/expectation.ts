@@ -2,7 +2,7 @@
 import { statusesOf } from './answer';
 import { compareItem, type Comparison, type Mismatch } from './compare';
 import type { Item, Observation } from './observation';
-import { largestMatching, pairBySimilarity } from './pairing';
+import { FEW, largestMatching, pairBySimilarity } from './pairing';
 import { findBreach, type Breach } from './relations';
 
 /** How a run differs from an expectation. */
@@ -23,6 +23,34 @@ const statusesIn = ({ items }: Observation): string =>
     .flatMap(({ kind, name, value }) => (kind === 'answer' ? [[name, statusesOf(value)].join()] : []))
     .sort()
     .join(' ');
+
+type Compared = Comparison & { item: Item };
+
+const fits = ({ isNamesake, mismatches }: Comparison): boolean => isNamesake && mismatches.length === 0;
+
+/** For each like, the items that fit it. Among many, it is not `isWhole`: one that fits its nearest looks no further. */
+function optionsFor(
+  likes: Item[][],
+  items: Item[],
+  compare: (like: Item[], item: Item) => Compared,
+): { options: Compared[][]; isWhole: boolean } {
+  const firsts = likes.map(([first]) => first as Item);
+  const nearest = items.length > FEW ? pairBySimilarity(firsts, items) : [];
+  const sizes = new Map<string | undefined, number>();
+  for (const { group } of items) sizes.set(group, (sizes.get(group) ?? 0) + 1);
+  const settled = likes.map((like, at) => {
+    const near = nearest[at];
+    return near && (sizes.get(near.group) ?? 0) > FEW ? [compare(like, near)].find(fits) : undefined;
+  });
+  const taken = new Set(settled.map((one) => one?.item));
+  const rest = items.filter((item) => !taken.has(item));
+  const options = likes.map((like, at) => {
+    if (settled[at]) return [settled[at]];
+    const group = rest.filter((item) => item.group === firsts[at]?.group);
+    return group.length > FEW ? [] : group.map((item) => compare(like, item)).filter(fits);
+  });
+  return { options, isWhole: rest.length === items.length };
+}
 
 export class Expectation {
   readonly samples: Observation[];
@@ -52,14 +80,8 @@ export class Expectation {
   compare(run: Observation, excused: string[] = []): Differences {
     const counts = (item: Item | undefined): boolean => item?.kind !== 'answer' || !excused.includes(item.name);
     const [likes, items] = [this.likes.filter(([first]) => counts(first)), run.items.filter(counts)];
-    const compared = likes.map((like) =>
-      items
-        .filter(({ group }) => group === like[0]?.group)
-        .map((item) => ({ item, ...compareItem(like, item, this.samples, run) })),
-    );
-    const options = compared.map((list) =>
-      list.filter(({ isNamesake, mismatches }) => isNamesake && mismatches.length === 0),
-    );
+    const compare = (like: Item[], item: Item): Compared => ({ item, ...compareItem(like, item, this.samples, run) });
+    const { options, isWhole } = optionsFor(likes, items, compare);
     const takers = largestMatching(options.map((list) => list.map(({ item }) => item)));
     const unsteady = [...takers].flatMap(([item, at]) => options[at]?.find((one) => one.item === item)?.unsteady ?? []);
     const differences: Differences = { mismatches: [], extra: [], missing: [], unsteady, size: 0 };
@@ -69,14 +91,14 @@ export class Expectation {
     const spare = items.filter((item) => !takers.has(item));
     const firsts = left.map((at) => likes[at]?.[0] as Item);
     const pairs = pairBySimilarity(firsts, spare).map((item, index) => {
-      const found = compared[left[index] as number]?.find((one) => one.item === item);
+      const found = item && compare(likes[left[index] as number] as Item[], item);
       if (found?.isNamesake) differences.mismatches.push(...found.mismatches);
       else differences.missing.push(firsts[index] as Item);
       return found?.isNamesake && item;
     });
     differences.extra = spare.filter((item) => !pairs.includes(item));
     differences.size = differences.mismatches.length + differences.extra.length + differences.missing.length;
-    if (differences.size === 0) differences.breach = findBreach(options);
+    if (differences.size === 0 && isWhole) differences.breach = findBreach(options);
     if (differences.breach) differences.size = 1;
     return differences;
   }

@@ -3,33 +3,56 @@ import type { Json } from '../../support/json';
 import type { Item } from './observation';
 import { piecesOf } from './text';
 
-function traitsOf({ label, value }: Item): Set<string> {
-  const traits = new Set(label.flatMap((text, at) => piecesOf(text).map((piece) => `${at} ${piece}`)));
+/** Up to this many items, each is tried against each. A trait that more have tells none of them apart. */
+export const FEW = 40;
+/** The name of a key outweighs all that it holds. */
+const NAME_WEIGHT = 1000;
+
+/** With the weight of each. */
+function traitsOf({ group, label, value }: Item): Map<string, number> {
+  const traits = new Map<string, number>();
   const add = (one: Json | undefined, path: string): void => {
-    if (typeof one !== 'object' || one === null) traits.add(path).add(`${path}=${one}`);
+    if (typeof one !== 'object' || one === null) traits.set(path, 1).set(`${path}=${one}`, 1);
     else for (const [key, inner] of Object.entries(one)) add(inner, `${path}.${key}`);
   };
-  add(value, '');
-  // The name of a key outweighs all that it holds.
-  if (label.length > 0) for (let weight = 0; weight < 100; weight++) traits.add(`${weight} ${label.join(' ')}`);
-  return traits;
+  add(value, `${group} `);
+  label.forEach((text, at) => piecesOf(text).forEach((piece) => traits.set(`${group} ${at} ${piece}`, 10)));
+  return label.length > 0 ? traits.set(`${group} is ${label.join(' ')}`, NAME_WEIGHT) : traits;
+}
+
+function listsBy(items: Item[], keysOf: (item: Item) => Iterable<string>): Map<string, Item[]> {
+  const lists = new Map<string, Item[]>();
+  for (const item of items) {
+    for (const key of keysOf(item)) (lists.get(key) ?? lists.set(key, []).get(key))?.push(item);
+  }
+  return lists;
 }
 
 /** For each of `items`, the most similar of `others` in its group. None is given twice. */
 export function pairBySimilarity(items: Item[], others: Item[]): (Item | undefined)[] {
-  const traits = others.map(traitsOf);
+  const holders = listsBy(others, (other) => traitsOf(other).keys());
   const scored = items.flatMap((item, at) => {
-    const own = [...traitsOf(item)];
-    return others.flatMap((other, index) =>
-      other.group === item.group ? [{ at, other, score: own.filter((trait) => traits[index]?.has(trait)).length }] : [],
-    );
+    const scores = new Map<Item, number>();
+    for (const [trait, weight] of traitsOf(item)) {
+      const found = holders.get(trait) ?? [];
+      if (found.length <= FEW) for (const other of found) scores.set(other, (scores.get(other) ?? 0) + weight);
+    }
+    return [...scores].map(([other, score]) => ({ at, other, score }));
   });
   const pairs = items.map((): Item | undefined => undefined);
-  const taken = new Set<Item>();
+  const spare = new Set(others);
   for (const { at, other } of scored.sort((one, another) => another.score - one.score)) {
-    if (pairs[at] || taken.has(other)) continue;
-    pairs[at] = other;
-    taken.add(other);
+    if (!pairs[at] && spare.delete(other)) pairs[at] = other;
+  }
+  // Many rows that differ only in noise: any two that share all their common traits will do, and at last any two.
+  const isCommon = (trait: string): boolean => (holders.get(trait)?.length ?? 0) > FEW;
+  const kinds = [
+    (item: Item) => [item.group, ...[...traitsOf(item).keys()].filter(isCommon)].join(),
+    ({ group }: Item) => group,
+  ];
+  for (const kindOf of kinds) {
+    const waiting = listsBy([...spare], (other) => [kindOf(other)]);
+    items.forEach((item, at) => spare.delete((pairs[at] ??= waiting.get(kindOf(item))?.shift()) as Item));
   }
   return pairs;
 }

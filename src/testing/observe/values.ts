@@ -25,6 +25,7 @@ const ID_KEY = /(^|[_ -])(id|ID|pk)s?$|[a-z](Id|ID)s?$/;
 const STOPWATCH = /^(took|elapsed|latency|uptime|(response|processing|execution)_?time|duration_?ms)(_?(ms|time))?$/i;
 
 const allEqual = (values: unknown[]): boolean => values.every((value) => value === values[0]);
+const isTime = (text: string): boolean => timeOf(text) !== undefined;
 const stemOf = (name: string): string =>
   name
     .toLowerCase()
@@ -47,6 +48,7 @@ export class ValueCheck {
     if (STOPWATCH.test(place.key)) return true;
     if (isNumeric(value) && samples.every(isNumeric)) return this.number(place, samples, value, before);
     if (allEqual([...samples, value])) return true;
+    if (samples.every(isTime) && !allEqual(samples)) return this.time(samples, value, before);
     const [cut, pieces] = [samples.map(piecesOf), piecesOf(value)];
     if (!allEqual(cut.map(({ length }) => length))) return this.piece(place, samples, value, '');
     return (
@@ -62,7 +64,7 @@ export class ValueCheck {
 
   private piece(place: Place, samples: string[], value: string, lead: string): boolean {
     if (allEqual(samples)) return this.hasOtherIds(samples, value, lead);
-    if (samples.every((sample) => timeOf(sample) !== undefined)) return this.time(samples, value);
+    if (samples.every(isTime)) return this.time(samples, value, []);
     const [start, end] = samples.every(isNumeric) ? ['', ''] : frameOf(samples);
     if (!value.startsWith(start) || !value.endsWith(end)) return false;
     const inner = (text: string): string => text.slice(start.length, text.length - end.length);
@@ -120,9 +122,8 @@ export class ValueCheck {
   /** A number that differs from run to run, and is no id. */
   private quantity({ scope }: Place, samples: string[], value: string, before: unknown[]): boolean {
     const steps = [...samples, value].map((after, at) => (Number(after) - Number(before[at] ?? NaN)).toFixed(6));
-    const isTime = samples.every((sample) => timeOf(sample) !== undefined);
-    if (!isTime && !steps.includes('NaN') && allEqual(steps.slice(0, -1))) return allEqual(steps);
-    if (isTime) return this.time(samples, value);
+    if (samples.every(isTime)) return this.time(samples, value, before);
+    if (!steps.includes('NaN') && allEqual(steps.slice(0, -1))) return allEqual(steps);
     const numbers = samples.map(Number);
     if (!numbers.every(Number.isInteger) || Math.max(...numbers) - Math.min(...numbers) > MOST_DRIFT) return true;
     this.drifted = true;
@@ -130,14 +131,14 @@ export class ValueCheck {
   }
 
   /** A time is compared by how far it lies from its run, so that 30 days from now is not 60. */
-  private time(samples: string[], value: string): boolean {
+  private time(samples: string[], value: string, before: unknown[]): boolean {
     const offsets = samples.map((sample, at) => (timeOf(sample) ?? NaN) - (this.samples[at]?.at ?? NaN));
     const tolerance = SLACK + Math.max(...[...this.samples, this.run].map(({ span }) => span));
     const own = (timeOf(value) ?? NaN) - this.run.at;
     const follows = Math.max(...offsets) - Math.min(...offsets) <= tolerance;
-    return follows
-      ? offsets.some((offset) => Math.abs(offset - own) <= tolerance)
-      : isNumeric(value) || !Number.isNaN(own);
+    if (follows) return offsets.some((offset) => Math.abs(offset - own) <= tolerance);
+    const steps = [...samples, value].map((after, at) => (timeOf(after) ?? NaN) - (timeOf(String(before[at])) ?? NaN));
+    return allEqual(steps.slice(0, -1)) ? allEqual(steps) : isNumeric(value) || isTime(value);
   }
 
   /** Where in the state every sample has its value. */
