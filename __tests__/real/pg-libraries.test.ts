@@ -113,7 +113,9 @@ async function expectFound(url, source) {
   if (source) for (const query of queries) expect(query.source).toMatch(source);
 }
 
-describe.each(Object.entries<() => any>(LIBRARIES))('%s', (_, open) => {
+describe.each(Object.keys(LIBRARIES))('%s', (name) => {
+  const open = LIBRARIES[name];
+
   test('has its race found, with the line of each query', async () => {
     const { on, sell } = await open();
     await expectFound(await shop(() => sell(on)), /pg-libraries\.test\.ts:\d+$/);
