@@ -42,4 +42,6 @@ export interface QueryGate {
    * context, and until it settles the request does not pass for idle. Never use it for a wait on a lock or a pool.
    */
   prepare<Result>(work: () => Promise<Result>): Promise<Result>;
+  /** The request waits for a connection of a full pool, until `served`. `isBlocked` is as for an operation. */
+  queue?(served: Promise<unknown>, isBlocked: () => boolean | undefined): void;
 }

@@ -42,6 +42,10 @@ export class ConductedQueries implements QueryGate {
     }
   }
 
+  queue(served: Promise<unknown>, isBlocked: () => boolean | undefined): void {
+    this.participation.activity?.queue(served, isBlocked);
+  }
+
   private async takeTurn<Result>(operation: Operation<Result>): Promise<Result> {
     const { participation } = this;
     const { fault, wantsAnswer, signal, end } = await participation.turnOf(operation.query);

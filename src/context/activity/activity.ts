@@ -29,6 +29,7 @@ export class Activity implements TimerOwner {
   readonly traffic = new Traffic((note) => this.note(note));
   private readonly jobs = new Set<Started>();
   private readonly queries = new Set<RunningQuery>();
+  private readonly queued = new Set<() => boolean | undefined>();
   private notes: Note[] = [];
   private ownSteps = 0;
   private hasWaited = false;
@@ -110,6 +111,16 @@ export class Activity implements TimerOwner {
     };
   }
 
+  /** Waits for a pool. Being served voids the answer that a query is blocked there. */
+  queue(served: Promise<unknown>, isBlocked: () => boolean | undefined): void {
+    const end = (): void => {
+      this.queued.delete(isBlocked);
+      this.group.advance();
+    };
+    this.queued.add(isBlocked);
+    served.then(end, end);
+  }
+
   /** Sends a query whose turn has come. */
   async send<Result>(operation: Operation<Result>): Promise<Result> {
     const query = new RunningQuery(operation.isBlocked?.bind(operation), () => this.group.wake());
@@ -134,6 +145,7 @@ export class Activity implements TimerOwner {
 
   /** Each note is handed out once. */
   state({ horizon }: Question, isUnsure: boolean): WorkerState {
+    if ([...this.queued].some((isBlocked) => isBlocked())) this.note({ kind: 'pool' });
     const { token, notes, traffic, timers } = this;
     this.notes = [];
     return { token, isUnsure, calls: traffic.calls, leftBehind: timers.leftBehind(horizon), notes };

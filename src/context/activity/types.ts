@@ -20,6 +20,8 @@ export interface Question {
 export type Note =
   /** It waited for something that is neither an HTTP step nor a checkpoint. */
   | { kind: 'wait' }
+  /** It waits for a connection that another request has. This is told with each answer. */
+  | { kind: 'pool' }
   /** One of its timers fired. */
   | { kind: 'pause' }
   /** It talked to this address, with no monkey headers. */

@@ -64,12 +64,21 @@ export class Settler {
   readonly idleness: Idleness;
   /** A request has waited for something that no service could see. */
   hasStalled = false;
+  /** The workers that their service has seen wait at a full pool, since the latest release. */
+  private readonly queued = new Set<Worker>();
 
   constructor(
     private readonly run: Run,
     private readonly options: SettlerOptions,
   ) {
-    this.idleness = new Idleness(run, () => this.question(), options.onNote);
+    this.idleness = new Idleness(
+      run,
+      () => this.question(),
+      (worker, note) => {
+        if (note.kind === 'pool') this.queued.add(worker);
+        options.onNote(worker, note);
+      },
+    );
   }
 
   /**
@@ -84,6 +93,7 @@ export class Settler {
     const situation = [name, ...others.sort()].join('\n');
     const timing = `${name} ${step?.fault}`;
     const eventsSince = this.watch();
+    this.queued.clear();
     const [released, since, wasFree] = [now(), run.events, blocked.size === 0];
 
     // After a silence, the services are asked once more: what they were unsure of may have led to a timer.
@@ -179,7 +189,7 @@ export class Settler {
     const doubt = !mayBlock && !fresh.every(isKnown) ? this.patience + finiteDelay : 0;
     const silenceFor = (worker: Worker): number => {
       if (!isKnown(worker)) return blocked.get(worker) ?? own;
-      if (isQuery(worker) || blocked.has(worker)) return 0;
+      if (isQuery(worker) || blocked.has(worker) || this.queued.has(worker)) return 0;
       return experience.waiters.has(timing) ? SECOND_THOUGHT : own;
     };
     const silence = Math.max(...busy.map(silenceFor), unsure.size > 0 ? setting.settle : 0, doubt, this.catchUp(wait));

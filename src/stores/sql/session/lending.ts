@@ -40,7 +40,10 @@ export class Lending<Connection extends object> {
   async checkOut(gate: QueryGate, take: () => Promise<Connection>): Promise<Connection> {
     const isServed = this.hasRoom();
     const taken = runInContext(undefined, take);
-    if (!isServed) this.waiters.set(taken, gate);
+    if (!isServed) {
+      this.waiters.set(taken, gate);
+      gate.queue?.(taken, () => this.isBlocked());
+    }
     const connection = await (isServed ? gate.prepare(() => taken) : taken.finally(() => this.waiters.delete(taken)));
     this.lentToRequests.add(connection);
     Object.assign(this.sessionOf(connection), { holder: gate, server: this.server });
