@@ -26,7 +26,7 @@ export function answer(
   const settle: Parameters<typeof callBack<Results>>[1] = (error, values = []) => {
     if (!error) return callback(null, ...values);
     if (Reflect.has(error, 'sqlState') && !Reflect.has(error, 'sql')) Reflect.set(error, 'sql', sql);
-    callback(error);
+    callback(error as Error);
   };
   // What the callback of a hook on a new connection sends next sets that up too.
   runInContext(origin.setsUp ? undefined : currentContext(), () =>
@@ -48,7 +48,7 @@ export class HeldCommand {
     command.emit = (event: string, ...args: unknown[]) => {
       this.hasEnded ||= event === 'end';
       this.hasFailed ||= event === 'error';
-      if (!this.callback && (event === 'end' || event === 'error')) this.settle(args[0]);
+      if (!this.callback && (event === 'end' || event === 'error')) this.settle(args[0] as Error | undefined);
       return runInContext(context, () => emit(event, ...args));
     };
   }
@@ -59,11 +59,11 @@ export class HeldCommand {
 
   /** `add` gives it to the driver. It gets the way to fail the command. */
   send(connection: Connection, add: (fail: Callback) => unknown): Promise<Results> {
-    const lost = (error: unknown): void => this.settle(error);
+    const lost = (error: Error): void => this.settle(error);
     // When a connection is lost, only commands with a callback are told.
     if (this.streams) connection.on('error', lost);
     return new Promise<Results>((resolve, reject) => {
-      this.settle = (error, ...results) => (error ? reject(error as Error) : resolve(results));
+      this.settle = (error, ...results) => (error ? reject(error) : resolve(results));
       if (this.callback) this.command.onResult = this.settle;
       add(this.settle);
     }).finally(() => connection.off('error', lost));

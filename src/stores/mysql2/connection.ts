@@ -36,8 +36,8 @@ export function addTaken(connection: Connection, command: Command): void {
 
 function rowsOf(connection: Connection, sql: string): Promise<Record<string, unknown>[]> {
   return new Promise((resolve, reject) => {
-    const settle = (error: unknown, rows: unknown): void =>
-      error ? reject(error as Error) : resolve(Array.isArray(rows) ? (rows as Record<string, unknown>[]) : []);
+    const settle = (error: Error | null | undefined, rows: unknown): void =>
+      error ? reject(error) : resolve(Array.isArray(rows) ? (rows as Record<string, unknown>[]) : []);
     addTaken(connection, classOf(connection).createQuery({ sql, ...AS_TEXT }, undefined, settle, connection.config));
   });
 }

@@ -33,7 +33,7 @@ function lendingOf(pool: Pool): Lending<Connection> {
 
 function connectionFrom(getConnection: (callback: Callback) => unknown): Promise<Connection> {
   return new Promise((resolve, reject) => {
-    getConnection((error, connection) => (error ? reject(error as Error) : resolve(connection as Connection)));
+    getConnection((error, connection) => (error ? reject(error) : resolve(connection as Connection)));
   });
 }
 
@@ -88,7 +88,7 @@ function execute(original: Method<Pool>): Method<Pool> {
       origin,
       send: (connection) =>
         new Promise((resolve, reject) => {
-          connection.execute(sql, copied, (error, ...rest) => (error ? reject(error as Error) : resolve(rest)));
+          connection.execute(sql, copied, (error, ...rest) => (error ? reject(error) : resolve(rest)));
         }),
       count: countRows,
     });
@@ -101,7 +101,7 @@ function getConnection(original: Method<Pool>): Method<Pool> {
     const gate = driverGate();
     if (!gate) return original.apply(this, args);
     const taken = lendingOf(this).checkOut(gate, () => connectionFrom((callback) => original.call(this, callback)));
-    return callBack(taken, args[0] as Callback);
+    return callBack(taken, args[0] as () => void);
   };
 }
 

@@ -2,7 +2,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 
-export type Callback = (error: unknown, ...results: unknown[]) => void;
+export type Callback = (error: Error | null | undefined, ...results: unknown[]) => void;
 
 /** What a connection sends: a query, the preparing or executing of a statement, a ping, the handshake. */
 export interface Command extends EventEmitter {

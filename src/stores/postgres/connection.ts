@@ -99,12 +99,12 @@ export class PoolTurn {
   /** Version 4 names the connection just before it sends the query there. */
   private beginBefore(query: Query): void {
     const set = (connection: Connection): void => {
-      Object.defineProperty(query, 'connection', { value: connection, writable: true });
+      void Object.defineProperty(query, 'connection', { value: connection, writable: true });
       const begin = ownQuery(query, 'BEGIN', this.handler);
       (this.connection = connection).lease = { kind: 'transaction' };
       rowsOf(begin, () => connection.simple(begin, 'BEGIN')).catch(() => undefined);
     };
-    Object.defineProperty(query, 'connection', { get: () => undefined, set, configurable: true });
+    void Object.defineProperty(query, 'connection', { get: () => undefined, set, configurable: true });
   }
 }
 

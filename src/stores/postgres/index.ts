@@ -20,6 +20,7 @@ interface Route extends Partial<Probe> {
 
 const routes = new WeakMap<Handler, Promise<Route>>();
 const awaiters = new WeakMap<Query, Promise<string | undefined>>();
+const scopesUsed = new WeakMap<QueryGate, Set<Scope>>();
 const scopes = new WeakMap<object, Scope>();
 
 function isPools(query: Query, handler: Handler): boolean {
@@ -60,8 +61,8 @@ function outcomeOf(query: Query, send: () => void): Promise<unknown> {
       const [end, fail] = [query.resolve.bind(query), query.reject.bind(query)];
       query.cursorFn = (...args) => (resolve(undefined), runInContext(context, () => cursorFn(...args)));
       query.resolve = (result) => (end(result), resolve(result));
-      query.reject = (error) => (fail(error), reject(error as Error));
-    } else Object.assign(query, { resolve, reject });
+      query.reject = (error: Error) => (fail(error), reject(error));
+    } else void Object.assign(query, { resolve, reject });
     runInContext(undefined, send);
   });
 }
@@ -73,6 +74,10 @@ async function perform(gate: QueryGate, route: Route, query: Query, handler: Han
   const single = begins ? undefined : route.single;
   const place = scope ?? single ?? new PoolTurn(server, query, handler);
   if (scope) scope.way = { like: query, handler, connection };
+  const used = scopesUsed.get(gate) ?? new Set();
+  if (scope) scopesUsed.set(gate, used.add(scope));
+  // A file's handler hides where it sends, so any open transaction of the request may have touched anything.
+  if (isFile(query)) for (const { session } of used) session.tracker.pass('');
   const text = textOf(query, options);
   const [resolve, reject] = [query.resolve.bind(query), query.reject.bind(query)];
   const context = currentContext();
@@ -87,7 +92,9 @@ async function perform(gate: QueryGate, route: Route, query: Query, handler: Han
       send: () => runInContext(context, () => outcomeOf(query, send)),
     });
     if (begins && query.state) {
-      const { session } = scopeOf(server, query.state);
+      const begun = scopeOf(server, query.state);
+      const { session } = begun;
+      scopesUsed.set(gate, used.add(begun));
       session.tracker.sync(false);
       session.tracker.pass(text);
     }
@@ -172,7 +179,8 @@ function hookListed(value: object): boolean {
 export const postgres: Driver = {
   name: 'postgres',
   versions: [3, 4],
-  files: { 'cjs/src/query.js': hookFile('cjs/src/index.js') },
+  // The second is an ES module that the app may `require` from a folder where none was looked for.
+  files: { 'cjs/src/query.js': hookFile('cjs/src/index.js'), 'src/index.js': hookListed },
   esmFiles: { 'src/query.js': hookFile('src/index.js') },
   hookListed,
 };

@@ -32,7 +32,7 @@ export async function probe({ sql }: Kit, like: Query, handler: Handler): Promis
   const query = ownQuery(like, '', handler);
   if (!options) {
     const build = (...args: unknown[]): string => ((options = args[3] as Options), '');
-    Object.assign(query, { strings: ['', ''], args: [Object.assign(sql({}), { build })], tagged: true });
+    void Object.assign(query, { strings: ['', ''], args: [Object.assign(sql({}), { build })], tagged: true });
   }
   handler(query);
   await query;

@@ -71,7 +71,7 @@ export class SqlStep<Result> {
     // A query that starts within a thenable's `then` has no stack. By now its caller awaits it, and is on this one.
     call.origin.source ??= callSite();
     const query = this.describe(statement, tracked, valuesDigest([call.text, call.values]));
-    const send = (): Promise<Result> => this.send(query, tracked, splits);
+    const send = (): Promise<Result> => this.send(tracked, splits);
     const fail = async (fault: QueryFault): Promise<Error> => {
       // With no COMMIT of ours, it would have been committed by now.
       await this.commit?.().catch(() => undefined);
@@ -87,7 +87,7 @@ export class SqlStep<Result> {
     }
   }
 
-  private async send(query: Query, tracked: Tracked, splits: boolean): Promise<Result> {
+  private async send(tracked: Tracked, splits: boolean): Promise<Result> {
     const { gate, statement, call, place } = this;
     if (gate.journal) await noteStatement(gate, { statement, text: call.text, values: call.values }, place);
     const isPooled = this.session === undefined;
@@ -98,10 +98,10 @@ export class SqlStep<Result> {
     try {
       if (splits && mayBegin()) this.commit = await session.beginOwn();
       const result = await this.call.send(session);
-      query.footprint = tracked.ended({ rows: this.call.count?.(result) });
+      tracked.ended({ rows: this.call.count?.(result) });
       return result;
     } catch (error) {
-      query.footprint = tracked.ended({ failed: true });
+      tracked.ended({ failed: true });
       await this.commit?.().catch(() => undefined);
       throw error;
     }
