@@ -38,8 +38,8 @@ const ANOMALIES = {
   OTV: {
     actors: {
       A: ['update test set value = value + 1'],
-      B: [read('id = 1'), read('id = 2')],
-      C: [write(2, 'value + 100')],
+      B: [read('id = 1'), `${read('id = 2')}; commit`],
+      C: [`${write(2, 'value + 100')}; commit`],
     },
     // B has seen A's first row, so A's second must not be missing, whatever C does to it.
     shows: ({ B }) => B === '11|20' || B === '11|120',
@@ -82,10 +82,10 @@ async function race(level, { actors, shows }) {
         try {
           // BEGIN takes no snapshot, so a step of its own would only add orders.
           for (const text of [`begin isolation level ${level}; ${first}`, ...rest]) {
-            const result = [await client.query(text)].flat().at(-1);
-            if (result.command === 'SELECT') seen.push(valuesOf(result));
+            const results = [await client.query(text)].flat();
+            seen.push(...results.filter(({ command }) => command === 'SELECT').map(valuesOf));
           }
-          if (!rest.includes('rollback')) await client.query('commit');
+          if (!/(commit|rollback)$/.test(rest.at(-1) ?? first)) await client.query('commit');
           res.send(seen.join('|'));
         } catch (error) {
           await client.query('rollback');

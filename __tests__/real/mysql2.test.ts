@@ -7,12 +7,10 @@ import { Sequelize } from 'sequelize';
 import { call, onward, routes, visitors } from '../helpers/chains';
 import { afterTest } from '../helpers/cleanup';
 import { deferred, failureOf, until } from '../helpers/waiting';
-import { cutting, play, send, shop } from './pg-fixture';
+import { cutting, play, SELECT, send, shop, UPDATE } from './pg-fixture';
 import { findOrCreate, optimisticLock } from './races';
 import { startMariadb } from './servers';
 
-const SELECT = 'select free from seats where id = 1';
-const UPDATE = 'update seats set free = free - 1 where id = 1';
 const BOOK = "insert into bookings values ('A')";
 
 let mariadb, admin;

@@ -7,6 +7,9 @@ import { afterTest } from '../helpers/cleanup';
 import { listen } from '../helpers/servers';
 import { startPostgres } from './servers';
 
+export const SELECT = 'select free from seats where id = 1';
+export const UPDATE = 'update seats set free = free - 1 where id = 1';
+
 const SCHEMA = `drop table if exists seats, bookings;
   create table seats (id int primary key, free int);
   create table bookings (who text, key text unique deferrable initially deferred);

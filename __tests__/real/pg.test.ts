@@ -1,19 +1,11 @@
 import { once } from 'node:events';
-import { Readable } from 'node:stream';
-import { text } from 'node:stream/consumers';
-import { pipeline } from 'node:stream/promises';
 import { explore } from 'express-api-monkey/testing';
 import pg from 'pg';
-import { from as copyFrom, to as copyTo } from 'pg-copy-streams';
-import Cursor from 'pg-cursor';
-import QueryStream from 'pg-query-stream';
 import { call, visitors } from '../helpers/chains';
 import { until } from '../helpers/waiting';
-import { inTransaction, play, shop, usePostgres } from './pg-fixture';
+import { inTransaction, play, SELECT, shop, UPDATE, usePostgres } from './pg-fixture';
 
 const db = usePostgres();
-const SELECT = 'select free from seats where id = 1';
-const UPDATE = 'update seats set free = free - 1 where id = 1';
 const BOOK = 'insert into bookings (who) values ($1)';
 const bookers = async () => (await db.rows('select who from bookings')).map(({ who }) => who).join('');
 
@@ -150,138 +142,21 @@ describe('statements that are sent without waiting', () => {
   });
 });
 
-describe('cursors, streams, COPY and LISTEN go on working', () => {
-  const ALL = 'select id from seats order by id';
-  test.each([
-    [
-      'a cursor',
-      ['SELECT seats', 'UPDATE seats'],
-      [1, 2],
-      async (client, pool) => {
-        const cursor = client.query(new Cursor(ALL));
-        const first = await cursor.read(1);
-        await pool.query(UPDATE);
-        const rest = await cursor.read(5);
-        await cursor.close();
-        return [...first, ...rest].map(({ id }) => id);
-      },
-    ],
-    [
-      'a cursor that is closed unread',
-      ['SELECT seats', 'UPDATE seats'],
-      1,
-      async (client) => {
-        await client.query(new Cursor(ALL)).close();
-        return (await client.query(UPDATE)).rowCount;
-      },
-    ],
-    [
-      'a cursor that fails',
-      ['SELECT nowhere'],
-      '42P01',
-      (client) =>
-        client
-          .query(new Cursor('select * from nowhere'))
-          .read(1)
-          .catch(({ code }) => code),
-    ],
-    [
-      'a stream',
-      ['SELECT seats', 'UPDATE seats'],
-      [1, 2],
-      async (client, pool) => {
-        const ids = [];
-        const stream = client.query(new QueryStream(ALL, [], { batchSize: 1 })).on('data', ({ id }) => ids.push(id));
-        await new Promise((resolve) => stream.on('end', () => resolve(pool.query(UPDATE))));
-        return ids;
-      },
-    ],
-    [
-      'a query with events',
-      ['SELECT seats'],
-      [1, 2],
-      async (client) => {
-        const ids = [];
-        await once(
-          client.query(new pg.Query(ALL)).on('row', ({ id }) => ids.push(id)),
-          'end',
-        );
-        return ids;
-      },
-    ],
-    [
-      'COPY',
-      ['COPY bookings', 'COPY bookings'],
-      'x\ny\n',
-      async (client) => {
-        await pipeline(Readable.from(['x\n', 'y\n']), client.query(copyFrom('copy bookings (who) from stdin')));
-        return text(client.query(copyTo('copy bookings (who) to stdout')));
-      },
-    ],
-    [
-      'LISTEN',
-      ['LISTEN', 'NOTIFY'],
-      'sold',
-      async (client, pool) => {
-        await client.query('listen news');
-        const [[{ payload }]] = await Promise.all([once(client, 'notification'), pool.query("notify news, 'sold'")]);
-        return payload;
-      },
-    ],
-  ])('%s', async (_, steps, result, work) => {
-    const pool = db.pool();
-    const url = await shop(async () => {
-      const client = await pool.connect();
-      return work(client, pool).finally(() => client.release());
-    });
-    const { A, queries } = await play(url, [], 'A');
-    expect([A, queries]).toEqual([result, steps.map((step) => `A: ${step}`)]);
-  });
-});
-
-test('the forms of a call give the same in a run as outside one', async () => {
-  const [pool, client] = [db.pool(), await db.client()];
-  class Built {
-    get text() {
-      return 'select $1::int as n from seats';
-    }
-    values = [4];
-  }
-  const called = (send) => new Promise((resolve) => send((error, result) => resolve([String(error), result?.rows])));
-  const url = await shop(async () => {
-    const seen = [];
-    for (const one of [pool, client]) {
-      seen.push((await one.query(new Built())).rows);
-      seen.push((await one.query({ name: 'named', text: SELECT, rowMode: 'array' })).rows);
-      seen.push((await one.query(`${SELECT}; ${SELECT}`)).length);
-      seen.push(await called((callback) => seen.push(one.query(SELECT, [], callback))));
-      seen.push(await called((callback) => one.query('nonsense', callback)));
-      seen.push(await one.query(SELECT, 'no list').catch(String));
-    }
-    seen.push((await client.query({ name: 'named' })).rows);
-    seen.push(await called((callback) => client.query({ text: SELECT, callback })));
-    seen.push(await (async () => client.query(null))().catch(String));
-    return seen;
-  });
-  const plain = await call(url);
-  expect([plain.status, (await play(url, [], 'A')).A]).toEqual([200, JSON.parse(plain.text)]);
-});
-
 describe('a wait for a lock is known, with no silence', () => {
   // Silence alone would take longer than the test may.
   const patient = { settle: 200_000, timeout: 1_000_000, setup: db.reset, together: 0 };
 
   test.each([
-    ['a row lock', 'select free from seats where id = 1 for update'],
-    ['an advisory lock', 'select pg_advisory_xact_lock(1)'],
-  ])('%s', async (_, lock) => {
-    const pool = db.pool();
-    const url = await shop(async (who) => {
+    ['a row lock', {}, 'select free from seats where id = 1 for update'],
+    ['an advisory lock', {}, 'select pg_advisory_xact_lock(1)'],
+    ['a full pool', { max: 1 }, SELECT],
+  ])('%s', async (_, options, lock) => {
+    const pool = db.pool(options);
+    const url = await shop(async () => {
       await inTransaction(pool, async (client) => {
         await client.query(lock);
         if ((await client.query(SELECT)).rows[0].free > 0) await client.query(UPDATE);
       });
-      await pool.query(BOOK, [who]);
     });
     const check = async () => expect(await db.rows(SELECT)).toEqual([{ free: 0 }]);
     expect(await explore({ ...visitors(url), ...patient, check })).toMatchObject({ complete: true, failures: [] });
@@ -289,7 +164,7 @@ describe('a wait for a lock is known, with no silence', () => {
     await until(async () => (await db.rows(ours)).length === 0);
   });
 
-  test('a full pool', async () => {
+  test('a query that waits at a full pool', async () => {
     const pool = db.pool({ max: 1 });
     const url = await shop(async (who) => {
       if (who === 'B') return (await pool.query(SELECT)).rows[0].free;

@@ -1,0 +1,152 @@
+import { once } from 'node:events';
+import { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import pg from 'pg';
+import { from as copyFrom, to as copyTo } from 'pg-copy-streams';
+import Cursor from 'pg-cursor';
+import QueryStream from 'pg-query-stream';
+import { call } from '../helpers/chains';
+import { node } from '../helpers/processes';
+import { play, SELECT, shop, UPDATE, usePostgres } from './pg-fixture';
+
+const db = usePostgres();
+
+describe('cursors, streams, COPY and LISTEN go on working', () => {
+  const ALL = 'select id from seats order by id';
+  test.each([
+    [
+      'a cursor',
+      ['SELECT seats', 'UPDATE seats'],
+      [1, 2],
+      async (client, pool) => {
+        const cursor = client.query(new Cursor(ALL));
+        const first = await cursor.read(1);
+        await pool.query(UPDATE);
+        const rest = await cursor.read(5);
+        await cursor.close();
+        return [...first, ...rest].map(({ id }) => id);
+      },
+    ],
+    [
+      'a cursor that is closed unread',
+      ['SELECT seats', 'UPDATE seats'],
+      1,
+      async (client) => {
+        await client.query(new Cursor(ALL)).close();
+        return (await client.query(UPDATE)).rowCount;
+      },
+    ],
+    [
+      'a cursor that fails',
+      ['SELECT nowhere'],
+      '42P01',
+      (client) =>
+        client
+          .query(new Cursor('select * from nowhere'))
+          .read(1)
+          .catch(({ code }) => code),
+    ],
+    [
+      'a stream',
+      ['SELECT seats', 'UPDATE seats'],
+      [1, 2],
+      async (client, pool) => {
+        const ids = [];
+        const stream = client.query(new QueryStream(ALL, [], { batchSize: 1 })).on('data', ({ id }) => ids.push(id));
+        await new Promise((resolve) => stream.on('end', () => resolve(pool.query(UPDATE))));
+        return ids;
+      },
+    ],
+    [
+      'a query with events',
+      ['SELECT seats'],
+      [1, 2],
+      async (client) => {
+        const ids = [];
+        await once(
+          client.query(new pg.Query(ALL)).on('row', ({ id }) => ids.push(id)),
+          'end',
+        );
+        return ids;
+      },
+    ],
+    [
+      'COPY',
+      ['COPY bookings', 'COPY bookings'],
+      'x\ny\n',
+      async (client) => {
+        await pipeline(Readable.from(['x\n', 'y\n']), client.query(copyFrom('copy bookings (who) from stdin')));
+        return text(client.query(copyTo('copy bookings (who) to stdout')));
+      },
+    ],
+    [
+      'LISTEN',
+      ['LISTEN', 'NOTIFY'],
+      'sold',
+      async (client, pool) => {
+        await client.query('listen news');
+        const [[{ payload }]] = await Promise.all([once(client, 'notification'), pool.query("notify news, 'sold'")]);
+        return payload;
+      },
+    ],
+  ])('%s', async (_, steps, result, work) => {
+    const pool = db.pool();
+    const url = await shop(async () => {
+      const client = await pool.connect();
+      return work(client, pool).finally(() => client.release());
+    });
+    const { A, queries } = await play(url, [], 'A');
+    expect([A, queries]).toEqual([result, steps.map((step) => `A: ${step}`)]);
+  });
+});
+
+test('the forms of a call give the same in a run as outside one', async () => {
+  const [pool, client] = [db.pool(), await db.client()];
+  class Built {
+    get text() {
+      return 'select $1::int as n from seats';
+    }
+    values = [4];
+  }
+  const called = (send) => new Promise((resolve) => send((error, result) => resolve([String(error), result?.rows])));
+  const url = await shop(async () => {
+    const seen = [];
+    for (const one of [pool, client]) {
+      seen.push((await one.query(new Built())).rows);
+      seen.push((await one.query({ name: 'named', text: SELECT, rowMode: 'array' })).rows);
+      seen.push((await one.query(`${SELECT}; ${SELECT}`)).length);
+      seen.push(await called((callback) => seen.push(one.query(SELECT, [], callback))));
+      seen.push(await called((callback) => one.query('nonsense', callback)));
+      seen.push(await one.query(SELECT, 'no list').catch(String));
+    }
+    seen.push((await client.query({ name: 'named' })).rows);
+    seen.push(await called((callback) => client.query({ text: SELECT, callback })));
+    seen.push(await (async () => client.query(null))().catch(String));
+    return seen;
+  });
+  const plain = await call(url);
+  expect([plain.status, (await play(url, [], 'A')).A]).toEqual([200, JSON.parse(plain.text)]);
+});
+
+test.each([
+  ['pg', 'pg'],
+  ['a pool of pg', 'pool'],
+  ['postgres', 'postgres'],
+  ['a client of postgres', 'sql'],
+])('%s is hooked from a list where it cannot be found, as in a bundle', async (_, listed) => {
+  const { stdout, stderr } = await node(`
+    const real = require('node:module').createRequire(${JSON.stringify(__filename)});
+    const [pg, postgres] = [real('pg'), real('postgres3')];
+    for (const file of Object.keys(require.cache)) delete require.cache[file];
+    const [pool, sql] = [new pg.Pool({ connectionString: '${db.url}' }), postgres('${db.url}')];
+    const monkey = require('express-api-monkey')({ stores: [${listed}] });
+    const codeOf = (query) => query.then(() => 'none', ({ code }) => code);
+    const app = require('express')().use(monkey, async (req, res) => {
+      res.send([await codeOf(pool.query('${SELECT}')), await codeOf(sql.unsafe('${SELECT}'))].join());
+    });
+    const request = require('supertest')(app).get('/').set('x-monkey', 'sql SELECT seats none/conflict');
+    request.then(({ text }) => console.log(text)).finally(() => Promise.all([pool.end(), sql.end()]));
+  `);
+  expect([stdout, stderr]).toEqual([['pg', 'pool'].includes(listed) ? '40001,none\n' : 'none,40001\n', '']);
+});
