@@ -3,7 +3,7 @@ const { spawnSync } = require('node:child_process');
 const os = require('node:os');
 const { join } = require('node:path');
 
-const ALL = ['middleware', 'express', 'held', 'soak', 'stores', 'scenario', 'explore', 'proxy', 'stub'];
+const ALL = ['middleware', 'express', 'held', 'soak', 'stores', 'scenario', 'explore', 'search', 'proxy', 'stub'];
 const LONGEST = 10 * 60_000;
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : ALL;
