@@ -48,10 +48,11 @@ export class Traffic {
     whenConnected(socket, () => this.note({ kind: 'call', address: addressOf(socket), port: socket.localPort ?? 0 }));
   }
 
-  addWrite(socket: Socket, isRequestHead: boolean): void {
+  addWrite(socket: Socket, isRequestHead: boolean, hasStores: boolean): void {
     const known = purposes.get(socket);
     if (known === 'call' && !isRequestHead) return;
-    const purpose = known === 'driver' || isDrivers() ? 'driver' : 'other';
+    // With no `stores`, as in an actor's own code, a hooked driver sends queries that are no steps.
+    const purpose = hasStores && (known === 'driver' || isDrivers()) ? 'driver' : 'other';
     purposes.set(socket, purpose);
     this.asked.set(socket, socket.bytesRead);
     if (purpose === 'driver') return;

@@ -90,7 +90,7 @@ class Watcher {
     caller?.onStep();
     if (caller) return caller.traffic.addCall(socket);
     current?.onWork();
-    current?.traffic.addWrite(socket, head !== undefined);
+    current?.traffic.addWrite(socket, head !== undefined, currentContext()?.hasStores === true);
   }
 
   /** Before its first write, fetch may be compiling its parser or waiting for a connection. */
