@@ -1,6 +1,7 @@
 // Where in the user's code something was called.
 import { dirname, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { BoundedMap } from '../support/bounded-map';
 
 const DEPTH = 60;
 const FRAME = /^\s*at (?:async )?(?:.*? \()?(.+?):(\d+):\d+\)?$/;
@@ -12,6 +13,9 @@ export interface Frame {
   line: number;
 }
 
+/** Under Jest, mapping a stack to its sources takes longer than a query does. */
+const known = new BoundedMap<string, Frame[]>(500);
+
 /** Cheap, since V8 writes a stack out only when it is read. */
 export function captureStack(depth: number): Error {
   const limit = Error.stackTraceLimit;
@@ -22,19 +26,17 @@ export function captureStack(depth: number): Error {
   return captured;
 }
 
-/** The files that really run, one for each frame of an error whose stack nobody has read. */
-function filesOf(error: Error): (string | undefined)[] {
+/** The places that really run, one for each frame of an error whose stack nobody has read. */
+function sitesOf(error: Error): NodeJS.CallSite[] {
   const prepare: unknown = Reflect.get(Error, 'prepareStackTrace');
-  Reflect.set(Error, 'prepareStackTrace', (_: Error, sites: NodeJS.CallSite[]) =>
-    sites.map((one) => one.getFileName()),
-  );
-  const files: unknown = error.stack;
+  Reflect.set(Error, 'prepareStackTrace', (_: Error, sites: NodeJS.CallSite[]) => sites);
+  const sites: unknown = error.stack;
   Reflect.set(Error, 'prepareStackTrace', prepare);
-  return Array.isArray(files) ? (files as (string | undefined)[]) : [];
+  return Array.isArray(sites) ? (sites as NodeJS.CallSite[]) : [];
 }
 
 /** Innermost first, without our own. Source maps apply as they do to errors, but not to the libraries in `files`. */
-export function framesOf({ stack }: Error, files: (string | undefined)[] = []): Frame[] {
+export function framesOf({ stack }: Error, files: (string | null | undefined)[] = []): Frame[] {
   return String(stack)
     .split('\n')
     .flatMap((text, index) => {
@@ -57,8 +59,13 @@ export function isUsers(frame: Frame): boolean {
 
 /** The frames of the current stack, without Node's and ours. */
 export function callers(depth = DEPTH): Frame[] {
+  const sites = sitesOf(captureStack(depth));
+  const files = sites.map((site) => site.getFileName());
+  const key = sites.map((site, index) => `${files[index]}:${site.getLineNumber()}:${site.getColumnNumber()}`).join();
   // A library's source map may lead out of node_modules, as TypeORM's does.
-  return framesOf(captureStack(depth), filesOf(captureStack(depth))).filter((frame) => !isNodes(frame));
+  const frames = known.get(key) ?? framesOf(captureStack(depth), files).filter((frame) => !isNodes(frame));
+  if (key) known.set(key, frames);
+  return frames;
 }
 
 /** `file:line`, below the working directory where it can be. */
