@@ -113,7 +113,8 @@ describe.each(['mongodb6', 'mongodb'])('%s', (name) => {
 
   describe.each(['reset', 'close'] as const)('the fault %s', (fault) => {
     test.each(WORK)('gives %s the error of a connection that is really cut', async (method, pattern, work) => {
-      const quick = { minHeartbeatFrequencyMS: 1 };
+      // A second try would be cut as well, and in version 6 it leaves a timer of 30 s behind.
+      const quick = { minHeartbeatFrequencyMS: 1, retryReads: false, retryWrites: false };
       const real = await failureOf(work(open(await cutter(server.url, pattern, fault), quick)));
       server.clear();
       const mongo = open();
