@@ -8,7 +8,7 @@ import { DIALECTS } from './dialects';
 /** Milliseconds after which our own connection counts as unanswered. */
 const PATIENCE = 3000;
 /** Milliseconds. A new connection costs as much as a whole run, and most slow statements have ended by then. */
-const WORTH_CONNECTING = 15;
+const WORTH_CONNECTING = 4;
 
 /** Runs `work` on a connection of the app that is in no transaction. `undefined` if none can be had without a wait. */
 export type Borrow = (work: (run: RunSql) => Promise<void>) => Promise<void> | undefined;
