@@ -85,7 +85,7 @@ async function findRace(race) {
     { atLeast: 1, atMost: 12 },
   );
   for (const [what, time] of [
-    ['a run', ({ each, runs }) => timeOf(each.slice(1, runs))],
+    ['a run', ({ each, runs }) => timeOf(each.slice(0, runs))],
     ["a search's first run", ({ each }) => each[0].time],
   ]) {
     const detail = `${short(of(time))} ms and ${short(of(({ plain }) => plain))} ms`;
