@@ -2,7 +2,7 @@ import { explore, scenario } from 'express-api-monkey/testing';
 import pg from 'pg';
 import { afterTest } from '../helpers/cleanup';
 import { routes, visitors } from '../helpers/chains';
-import { failureOf, until } from '../helpers/waiting';
+import { deferred, failureOf, sleep, until } from '../helpers/waiting';
 import { startPostgres } from './servers';
 
 let postgres, db;
@@ -166,6 +166,23 @@ test('the connection that asks about locks is closed with the search', async () 
   expect(await explore({ ...race, check: bothTook, teardown })).toMatchObject({ complete: true, failures: [] });
   expect(most).toBe(1);
   await until(async () => (await asking()) === 0);
+});
+
+test('a request that outlasts its search, with its pool full, opens no connection of ours', async () => {
+  const [late, done] = [deferred(), deferred()];
+  const handle = async (pool) => {
+    const client = await pool.connect();
+    void late.promise.then(async () => {
+      const prices = pool.query(PRICES);
+      await sleep(200);
+      client.release();
+      done.resolve(await prices);
+    });
+  };
+  await explore(await shop(handle, { names: 'A', max: 1, application_name: 'late' }));
+  late.resolve();
+  await done.promise;
+  expect((await db.query("select from pg_stat_activity where application_name = 'late'")).rowCount).toBe(1);
 });
 
 test.each([

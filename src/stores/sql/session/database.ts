@@ -19,6 +19,7 @@ export class Database {
   private own: Promise<OwnConnection> | undefined;
   private asking: Promise<unknown> = Promise.resolve();
   private canAsk = true;
+  private isClosed = false;
   /** Whether a second connection would get a session of its own. It is known with the catalog. */
   hasSessions = true;
 
@@ -65,6 +66,8 @@ export class Database {
   }
 
   private readonly runOwn: RunSql = (text) => {
+    // A request may outlast its search, and nobody would close a connection that is opened for it then.
+    if (this.isClosed) return Promise.reject(new Error('the search is over'));
     const own = (this.own ??= this.server.open());
     const rows = this.asking.then(() => own).then(({ run }) => run(text));
     this.asking = rows.catch(() => undefined);
@@ -72,6 +75,7 @@ export class Database {
   };
 
   private async close(): Promise<void> {
+    this.isClosed = true;
     this.canAsk = false;
     await this.own?.then((own) => own.close()).catch(() => undefined);
   }
