@@ -179,10 +179,11 @@ test('a request that outlasts its search, with its pool full, opens no connectio
       done.resolve(await prices);
     });
   };
-  await explore(await shop(handle, { names: 'A', max: 1, application_name: 'late' }));
+  await explore(await shop(handle, { names: 'A', max: 1 }));
   late.resolve();
   await done.promise;
-  expect((await db.query("select from pg_stat_activity where application_name = 'late'")).rowCount).toBe(1);
+  const others = "select from pg_stat_activity where backend_type = 'client backend' and pid <> pg_backend_pid()";
+  await until(async () => (await db.query(others)).rowCount === 1);
 });
 
 test.each([
