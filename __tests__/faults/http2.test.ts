@@ -1,3 +1,4 @@
+import { openSync, closeSync, readFileSync } from 'node:fs';
 import { constants } from 'node:http2';
 import { Readable } from 'node:stream';
 import compression from 'compression';
@@ -189,4 +190,25 @@ describe('in a run', () => {
     await scenario({ actors: { A, B }, order: ['A: GET /slow', 'B: GET /next'], timeout: PATIENCE });
     expect(log).toEqual(['/slow', '/next']);
   });
+});
+
+test.each(['respondWithFile', 'respondWithFD'])('faults act on what %s sends', async (method) => {
+  const [fd, part] = [openSync(__filename, 'r'), readFileSync(__filename, 'latin1').slice(2, 12)];
+  const { ask } = await http2Service(({ url }, { stream }) => {
+    const statCheck = (_stat, headers) => (url === '/same' ? (stream.respond({ ':status': 304 }), false) : !!headers);
+    const onError = ({ code }) => (stream.respond({ ':status': 404 }), stream.end(code));
+    const file = url === '/missing' ? `${__filename}.no` : method === 'respondWithFD' ? fd : __filename;
+    const send = stream[typeof file === 'number' ? method : 'respondWithFile'];
+    send.call(stream, file, { 'x-own': '1' }, { offset: 2, length: 10, statCheck, onError });
+  });
+  for (const [monkey, path, expected] of [
+    ['none/none;rate=1kb', '/', { status: 200, body: part, reset: 0, headers: { 'x-own': '1' } }],
+    ['none/503;after', '/', { status: 503, body: '', reset: 0 }],
+    ['none/truncate', '/', { status: 200, body: part.slice(0, 5), reset: INTERNAL }],
+    ['1/none;after', '/same', { status: 304, body: '' }],
+    ['1/none;after', '/missing', { status: 404, body: 'ENOENT' }],
+  ] as const) {
+    expect(await ask({ monkey, ':path': path })).toMatchObject(expected);
+  }
+  closeSync(fd);
 });

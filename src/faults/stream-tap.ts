@@ -5,6 +5,7 @@ import type { Socket } from 'node:net';
 import { PassThrough } from 'node:stream';
 import { type Exchange, onClosed } from './exchange';
 import type { Head, Wire } from './fault';
+import { tapFiles } from './stream-files';
 import type { Tap } from './tap';
 
 type Method = (...args: unknown[]) => unknown;
@@ -38,6 +39,7 @@ export class StreamTap implements Tap {
     const { write, end } = body as unknown as Record<'write' | 'end', Method>;
     stream.write = (...args: unknown[]) => intoBody(write, args) as boolean;
     stream.end = (...args: unknown[]) => (intoBody(end, args), stream);
+    tapFiles(stream, body);
 
     const emit = res.emit.bind(res) as Method;
     res.emit = (...args: unknown[]) => !(args[0] === 'drain' && body.writableNeedDrain) && Boolean(emit(...args));
