@@ -1,6 +1,7 @@
 // Every client meets `intercept` and `disableNetConnect()`, whenever it was built, and sends what it always sends.
 import { once } from 'node:events';
 import http from 'node:http';
+import http2 from 'node:http2';
 import https from 'node:https';
 import net from 'node:net';
 import axios from 'axios';
@@ -13,7 +14,7 @@ import { afterTest } from '../helpers/cleanup';
 import { send } from '../helpers/clients';
 import { failLookups } from '../helpers/network';
 import { recorder } from '../helpers/servers';
-import { startStub } from '../helpers/stubs';
+import { startStub, withNock } from '../helpers/stubs';
 import { failureOf } from '../helpers/waiting';
 
 const API = 'https://api.test';
@@ -23,6 +24,14 @@ beforeEach(() => void (lookups = failLookups()));
 function closedLater(agent) {
   afterTest(() => agent.destroy());
   return agent;
+}
+
+const textOf = async (request) => String(await (await once(request, 'response'))[0].toArray());
+
+/** As the agents of proxies are. */
+function ownTransport(): never {
+  const addRequest = (request, { host, port }) => request.onSocket(net.connect(port, host));
+  return { addRequest, protocol: 'https:', defaultPort: 443 } as never;
 }
 
 /** Each builds a client, which gets the text at a URL. */
@@ -39,8 +48,23 @@ const CLIENTS = {
       (await undici.request(url, { dispatcher })).body.text(),
   'a saved https.get':
     (get = https.get) =>
-    async (url) =>
-      String(await (await once(get(url), 'response'))[0].toArray()),
+    (url) =>
+      textOf(get(url)),
+  'a saved https.get with an agent that makes its own connections':
+    (get = https.get, agent = ownTransport()) =>
+    (url) =>
+      textOf(get(url, { agent })),
+  'a saved https.get with createConnection':
+    (get = https.get) =>
+    (url) =>
+      textOf(get(url, { createConnection: ({ host }) => net.connect(443, host) })),
+  'undici with a connector that waits':
+    (connect = undici.buildConnector({})) =>
+    async (url) => {
+      const dispatcher = closedLater(new undici.Agent({ connect: (to, done) => setImmediate(connect, to, done) }));
+      return (await undici.request(url, { dispatcher })).body.text();
+    },
+  'got with http2': () => async (url) => (await got(url, { retry: 0, http2: true })).body,
   axios:
     (client = axios.create({ proxy: false, httpsAgent: closedLater(new https.Agent({ keepAlive: true })) })) =>
     async (url) =>
@@ -126,4 +150,49 @@ test('a matcher of enableNetConnect that throws or is async allows nothing', asy
     expect((await send('http://other.test')).error.code).toBe('ENETUNREACH');
   }
   expect(warn.mock.calls[0]).toEqual([expect.stringContaining('the enableNetConnect function threw')]);
+});
+
+test('a call that cannot be diverted fails and says why, and one to an allowed host is left alone', async () => {
+  const [real, saved] = [await recorder(), http2.connect];
+  const port = Number(new URL(real.url).port);
+  await startStub({ intercept: API });
+  await startStub({ intercept: `http://api.test:${port}` });
+  afterTest(() => Stub.enableNetConnect());
+  Stub.disableNetConnect();
+  const errorOf = async (emitter) => (await once(emitter, 'error'))[0].message;
+  const tunnel = (path) => http.request(real.url, { method: 'CONNECT', path }).end();
+  for (const connect of [http2.connect, saved]) {
+    expect(await errorOf(connect(API))).toMatch(/api.test is intercepted, but .* only HTTP\/2/);
+    expect(await errorOf(connect('https://other.test'))).toMatch(/Disallowed/);
+  }
+  expect(await errorOf(http2.connect('http://other.test'))).toMatch(/Disallowed/);
+  expect(await errorOf(tunnel('api.test:443'))).toMatch(/is intercepted, but .* tunnel/);
+  expect(await errorOf(tunnel('other.test:443'))).toMatch(/Disallowed/);
+  const lookup = (_origin, _options, done) => done(null, [{ address: '127.0.0.1', family: 4 }]);
+  const dispatcher = closedLater(new undici.Agent()).compose(undici.interceptors.dns({ lookup }));
+  expect((await failureOf(undici.request(`http://api.test:${port}`, { dispatcher }))).message).toMatch(/DNS cache/);
+  expect([real.seen, lookups]).toEqual([[], []]);
+
+  const request = http.get(real.url, { createConnection: () => net.connect(port, '127.0.0.1') });
+  await textOf(request);
+  expect([real.seen.length, Reflect.get(request, 'agent')]).toEqual([1, undefined]);
+});
+
+test('beside nock, each answers for its own host, and no call gets out, not even after nock.restore()', async () => {
+  afterTest(() => Stub.enableNetConnect());
+  const check = async () => {
+    for (const options of [{}, { agent: ownTransport() }]) {
+      expect(await textOf(https.get(API, options))).toBe('stubbed');
+      expect((await failureOf(textOf(https.get('https://other.test', options)))).code).toBe('ENETUNREACH');
+    }
+  };
+  await withNock(async (nock) => {
+    (await startStub({ intercept: API })).stub.persist().get('/').reply(200, 'stubbed');
+    Stub.disableNetConnect();
+    nock('https://mocked.test').get('/').reply(200, 'mocked');
+    expect(await textOf(https.get('https://mocked.test'))).toBe('mocked');
+    await check();
+  });
+  await check();
+  expect(lookups).toEqual([]);
 });

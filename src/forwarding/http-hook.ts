@@ -1,18 +1,17 @@
 // `http` and `https`, and so every client that is built on them. There are two hooks. The one on `request` and `get`
 // sees calls with any agent or none. The one on Node's agent sees calls through a function that was saved earlier.
-import http, { type ClientRequest, type IncomingMessage, type RequestOptions } from 'node:http';
-import https from 'node:https';
+import type { ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
 import { bindEvents } from '../context/bind-events';
 import { currentContext, type RequestContext } from '../context/request-context';
 import { processWide } from '../support/process-wide';
-import { destination, readCall } from './http-call';
+import { readCall } from './http-call';
+import { type Agent, agentFor, isOfAnotherKind, targetOfCall } from './http-routing';
 import { currentForwarding, type Forwarding, outgoingValue, pairsOf, withOurHeaders } from './outgoing';
-import { connectTo, type Diversion, hasRoutes, routeOf } from './routes';
+import { hasRoutes } from './routes';
 import { TAG } from './undici-requests';
 
 type Requester = (...args: unknown[]) => ClientRequest;
-type AddRequest = (call: ClientRequest, options: RequestOptions, ...rest: unknown[]) => void;
-type Agent = http.Agent & { options?: http.AgentOptions; keepAlive?: boolean };
+type AddRequest = Agent['addRequest'];
 
 /** Sets the headers, and watches later ones: some clients, such as superagent, set theirs after making the request. */
 function keepHeaders(call: ClientRequest, { headers }: Forwarding, allowed: boolean): void {
@@ -59,45 +58,27 @@ function writesHeadAtOnce({ headers }: RequestOptions): boolean {
 /** An agent of another kind, such as a proxy's, may connect before the hook on Node's agent sees the call. */
 function hasOwnTransport({ agent, createConnection }: RequestOptions): boolean {
   if (!agent || agent === true) return createConnection !== undefined;
-  return Reflect.get(agent, 'addRequest') !== Reflect.get(http.Agent.prototype, 'addRequest');
+  return isOfAnotherKind(agent);
 }
 
 export function requestHook(protocol: string): ProxyHandler<Requester> {
   return {
     apply(original, self, args: unknown[]) {
       const forwarding = currentForwarding();
-      if (!forwarding && !hasRoutes()) return original.apply(self, args);
+      if (!forwarding) return original.apply(self, args);
 
       const { url, options, callbacks, target } = readCall(protocol, args);
-      const changes: RequestOptions = {};
-      if (forwarding && (writesHeadAtOnce(options) || hasOwnTransport(options))) {
+      let sent = args;
+      if (writesHeadAtOnce(options) || hasOwnTransport(options)) {
         const pairs = withOurHeaders(pairsOf(options.headers), forwarding.headers, forwarding.allows(target));
-        changes.headers = (Array.isArray(options.headers) ? pairs.flat() : Object.fromEntries(pairs)) as string[];
+        const headers = Array.isArray(options.headers) ? pairs.flat() : Object.fromEntries(pairs);
+        sent = [...(url === undefined ? [] : [url]), { ...options, headers }, ...callbacks];
       }
-      if (hasOwnTransport(options) && routeOf(target)) {
-        changes.agent = new (protocol === 'https:' ? https : http).Agent();
-      }
-      const changed = [...(url === undefined ? [] : [url]), { ...options, ...changes }, ...callbacks];
-      const call = original.apply(self, Object.keys(changes).length > 0 ? changed : args);
-      if (forwarding) forwardOn(call, forwarding, target);
+      const call = original.apply(self, sent);
+      forwardOn(call, forwarding, target);
       return call;
     },
   };
-}
-
-/** An agent with the limits of the client's own. That one may hold connections to the real server. */
-function divertedAgent(own: Agent, diversion: Diversion, protocol: string): http.Agent {
-  if (!diversion.agents.has(own)) {
-    const { keepAlive, maxSockets, options } = own;
-    const agent = new http.Agent({ keepAlive, maxSockets, timeout: options?.timeout });
-    diversion.agents.set(own, Object.assign(agent, { createConnection: () => connectTo(diversion, protocol) }));
-  }
-  return diversion.agents.get(own) as http.Agent;
-}
-
-function refusingAgent(error: Error): http.Agent {
-  const createConnection = (_options: unknown, done: (error: Error) => void): void => done(error);
-  return Object.assign(new http.Agent(), { createConnection });
 }
 
 export const addRequestHook: ProxyHandler<AddRequest> = {
@@ -106,13 +87,8 @@ export const addRequestHook: ProxyHandler<AddRequest> = {
     const forwarding = currentForwarding();
     if ((!forwarding && !hasRoutes()) || typeof options !== 'object') return original.apply(own, args);
 
-    const { protocol, path, method } = call;
-    const target = destination(protocol, undefined, { ...options, path, method });
-    if (forwarding) forwardOn(call, forwarding, target);
-    const route = routeOf(target);
-    if (!route) return original.apply(own, args);
-
-    const agent = 'error' in route ? refusingAgent(route.error) : divertedAgent(own, route, protocol);
-    return original.call(agent, Object.assign(call, { agent }), options);
+    if (forwarding) forwardOn(call, forwarding, targetOfCall(call, options));
+    const agent = agentFor(own, call, options);
+    return agent === own ? original.apply(own, args) : original.call(agent, Object.assign(call, { agent }), options);
   },
 };

@@ -1,7 +1,7 @@
 // Which of this process's calls go to another server than they name, and which go nowhere.
 import net from 'node:net';
 import tls from 'node:tls';
-import { portOf, socketHost } from '../support/hosts';
+import { parseHttpUrl, portOf, socketHost } from '../support/hosts';
 import { processWide } from '../support/process-wide';
 
 export interface Diversion {
@@ -55,6 +55,19 @@ export function routeOf(url: URL | undefined): Route | undefined {
     return { error };
   }
   return undefined;
+}
+
+/** For a call that cannot be diverted: it fails, and `why` ends the message if its origin is intercepted. */
+export function refusalOf(url: URL | undefined, why: string): { error: Error } | undefined {
+  const route = routeOf(url);
+  return !route || 'error' in route ? route : { error: new Error(`${url?.origin} is intercepted, but ${why}`) };
+}
+
+/** A CONNECT names a host and port, but no scheme. */
+export function tunnelRoute(authority: string | undefined): { error: Error } | undefined {
+  const why = 'this call asks a proxy for a tunnel to it. Make the call with no proxy';
+  const [secure, plain] = ['https', 'http'].map((scheme) => parseHttpUrl(`${scheme}://${authority}`));
+  return refusalOf(plain && routes().diversions.has(plain.origin) ? plain : secure, why);
 }
 
 /** The `http` or `https` call that `action` makes is not diverted, not refused, and gets no headers. */

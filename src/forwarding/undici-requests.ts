@@ -14,6 +14,7 @@ export interface UndiciRequest {
   origin?: string | URL;
   path?: string;
   method?: string;
+  servername?: string | null;
   headers?: unknown;
   addHeader?: (name: string, value: unknown) => unknown;
 }
