@@ -42,6 +42,8 @@ interface Entry {
   /** The milliseconds of pause that it has been extended by, or that came before it. */
   excused: number;
   wasPassedOver: boolean;
+  /** The conductor waits for it, and so cannot end a pause before it has fired. */
+  isAwaited?: boolean;
 }
 
 export interface TimerOwner {
@@ -117,7 +119,8 @@ export class Timers {
     }
     if (this.isBeyond(entry, horizon) || !this.mayBeWork(timer, entry)) return 'idle';
     const key = entry.origin.key;
-    if (!this.branches.includes(key) && (hasOpenStep || (!isOver && timeouts.has(key)))) {
+    entry.isAwaited = this.branches.includes(key) || !(hasOpenStep || (!isOver && timeouts.has(key)));
+    if (!entry.isAwaited) {
       entry.wasPassedOver ||= hasOpenStep;
       return 'idle';
     }
@@ -137,7 +140,7 @@ export class Timers {
   private mayFire(timer: NodeTimer): boolean {
     const entry = this.entries.get(timer);
     if (!entry) return true;
-    const owed = this.pausedTime - entry.excused;
+    const owed = (entry.isAwaited ? this.pausedBefore : this.pausedTime) - entry.excused;
     if (timer._repeat === null && owed >= 1 && !this.branches.includes(entry.origin.key)) {
       const extension = Math.max(Math.ceil(owed), SHORTEST_EXTENSION);
       entry.excused += extension;
