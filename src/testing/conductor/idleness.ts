@@ -1,7 +1,8 @@
 // Asks the processes of a run whether anything can still move by itself, so that nobody has to wait for silence.
 import type { Note, Question, WorkerState } from '../../context/activity/types';
+import { parseDirective } from '../../rules/directive';
 import type { Setting } from '../race';
-import { hasHandler, isStep, openSteps, type Worker } from '../steps/step';
+import { hasHandler, isStep, isWaiting, openSteps, type Worker } from '../steps/step';
 import type { Observer, Run } from './run';
 
 const SHORTEST_HORIZON = 1000;
@@ -9,6 +10,28 @@ const SHORTEST_HORIZON = 1000;
 /** The longest timer that is waited for, in milliseconds. */
 export function horizonOf({ settle }: Setting): number {
   return Math.max(settle, SHORTEST_HORIZON);
+}
+
+/** Milliseconds that a fault adds to a step. */
+export function delayOf(fault: string | undefined): number {
+  if (fault === undefined) return 0;
+  const directive = parseDirective(fault);
+  return directive.fault === 'hang' || directive.rate ? Infinity : directive.maxDelay;
+}
+
+export function isDelayed(worker: Worker): boolean {
+  const isOwn = isStep(worker) && worker.state === 'running' && !worker.abandoned && delayOf(worker.fault) > 0;
+  return isOwn || openSteps(worker).some(isDelayed);
+}
+
+/** The tokens of those who wait only because a step is held: their own, or that of whoever has their lock. */
+export function pausedIn(run: Run, isAtLock: (worker: Worker) => boolean): string[] {
+  const { held } = run;
+  if (held.length === 0) return [];
+  const isBlocked = (worker: Worker): boolean => isAtLock(worker) || openSteps(worker).some(isBlocked);
+  const callers = new Set([...run.running, ...held.flatMap(({ parent }) => parent ?? [])]);
+  const paused = [...callers].filter((one) => (isWaiting(one) || isBlocked(one)) && !isDelayed(one));
+  return paused.map((one) => run.tokenOf(one));
 }
 
 /**
@@ -61,8 +84,8 @@ export class Idleness {
     return new Map([...this.answers.values()].flat().map((state) => [this.run.workerOf(state.token), state]));
   }
 
-  /** Resolves to true once nobody is known to be working, or to false if nothing has happened for `ms`. */
-  async wait(ms: number): Promise<boolean> {
+  /** Resolves to true once nobody is known to be working, or to false if it `isEnough` or nothing happens for `ms`. */
+  async wait(ms: number, isEnough = (): boolean => false): Promise<boolean> {
     const { run } = this;
     for (;;) {
       const { handoffs } = run;
@@ -71,12 +94,18 @@ export class Idleness {
       // The actors are asked once more at the end: a service may have sent them the first part of an answer.
       for (const round of observers.length > 1 ? [observers, observers.slice(0, 1)] : [observers]) {
         const isAnswered = this.ask(round);
-        const isOver = (): boolean => isAnswered() || run.handoffs !== handoffs;
+        const isOver = (): boolean => isAnswered() || run.handoffs !== handoffs || isEnough();
         while (!isOver()) if (await run.staysSilent(ms, isOver)) return false;
+        if (isEnough()) return false;
         if (run.handoffs !== handoffs) break;
       }
       if (run.handoffs === handoffs) return true;
     }
+  }
+
+  /** Tells them who is paused now, and waits for no answer. */
+  tell(): void {
+    this.ask([...this.run.observers]);
   }
 
   /** Returns a test of whether all of them have answered. */

@@ -1,9 +1,8 @@
 // Waits until a released step has had all its effects. Only then is it known which steps can go next. Services say
 // when that is so. Where one cannot, silence has to show it.
 import type { Note, Question } from '../../context/activity/types';
-import { parseDirective } from '../../rules/directive';
 import { nextTurn, now } from '../../support/clock';
-import { horizonOf, Idleness, type Uncertainty } from '../conductor/idleness';
+import { delayOf, horizonOf, Idleness, isDelayed, pausedIn, type Uncertainty } from '../conductor/idleness';
 import { type Run, RunFailure } from '../conductor/run';
 import type { Setting } from '../race';
 import {
@@ -12,8 +11,6 @@ import {
   describeStep,
   hasHandler,
   isStep,
-  isWaiting,
-  openSteps,
   ownerOf,
   type Step,
   type Worker,
@@ -23,18 +20,6 @@ import type { Lessons } from './lessons';
 
 /** Milliseconds in which a wait that nobody can see, such as for a worker thread, may still end. */
 const SECOND_THOUGHT = 2;
-
-/** Milliseconds that a fault adds to a step. */
-function delayOf(fault: string | undefined): number {
-  if (fault === undefined) return 0;
-  const directive = parseDirective(fault);
-  return directive.fault === 'hang' || directive.rate ? Infinity : directive.maxDelay;
-}
-
-function isDelayed(worker: Worker): boolean {
-  const isOwn = isStep(worker) && worker.state === 'running' && !worker.abandoned && delayOf(worker.fault) > 0;
-  return isOwn || openSteps(worker).some(isDelayed);
-}
 
 export interface SettlerOptions {
   setting: Setting;
@@ -64,6 +49,8 @@ export class Settler {
   readonly idleness: Idleness;
   /** A request has waited for something that no service could see. */
   hasStalled = false;
+  /** Those who seem to wait on a lock. The silence that it takes to be sure must not fire their timeouts. */
+  private readonly suspects = new Set<Worker>();
   /** The workers that their service has seen wait at a full pool, since the latest release. */
   private readonly queued = new Set<Worker>();
 
@@ -93,6 +80,7 @@ export class Settler {
     const situation = [name, ...others.sort()].join('\n');
     const timing = `${name} ${step?.fault}`;
     const eventsSince = this.watch();
+    this.suspects.clear();
     this.queued.clear();
     const [released, since, wasFree] = [now(), run.events, blocked.size === 0];
 
@@ -127,16 +115,10 @@ export class Settler {
   }
 
   private question(): Question {
-    const { run, blocked } = this;
+    const { run, blocked, suspects } = this;
     const { setting, lessons } = this.options;
-    const isBlocked = (worker: Worker): boolean => blocked.has(worker) || openSteps(worker).some(isBlocked);
-    const { held } = run;
-    const callers = new Set([...run.running, ...held.flatMap(({ parent }) => parent ?? [])]);
-    const paused = [...callers].filter(
-      (one) => held.length > 0 && (isWaiting(one) || isBlocked(one)) && !isDelayed(one),
-    );
     return {
-      paused: paused.map((one) => run.tokenOf(one)),
+      paused: pausedIn(run, (worker) => blocked.has(worker) || suspects.has(worker)),
       branches: [...lessons.branches],
       horizon: horizonOf(setting),
     };
@@ -193,6 +175,11 @@ export class Settler {
       return experience.waiters.has(timing) ? SECOND_THOUGHT : own;
     };
     const silence = Math.max(...busy.map(silenceFor), unsure.size > 0 ? setting.settle : 0, doubt, this.catchUp(wait));
+    const idle = fresh.filter((worker) => !unsure.has(ownerOf(worker)) && !this.suspects.has(worker));
+    if (silence > SECOND_THOUGHT && idle.length > 0) {
+      for (const worker of idle) this.suspects.add(worker);
+      return false;
+    }
     if (silence > 0 && !(await wait.staysSilent(silence))) return false;
     if (doubt > 0 || (fresh.length > 0 && fresh.every(isKnown))) experience.waiters.set(timing, true);
     if (step && fresh.length > 0) this.blockers.add(step);

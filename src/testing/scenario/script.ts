@@ -2,7 +2,7 @@
 import { LANDING } from '../../link/messages';
 import { Alarm, now } from '../../support/clock';
 import type { Strategy } from '../conductor/execute';
-import { horizonOf, Idleness } from '../conductor/idleness';
+import { horizonOf, Idleness, isDelayed, pausedIn } from '../conductor/idleness';
 import { type Release, type Run, RunFailure } from '../conductor/run';
 import type { Setting } from '../race';
 import type { StepPattern } from '../steps/pattern';
@@ -22,6 +22,8 @@ export class Script implements Strategy {
   readonly outlastsErrors = false;
   private awaiting: Awaiting = { kind: 'finish' };
   private readonly listed = new Map<Step, Release>();
+  private readonly blocked = new Set<Worker>();
+  private isPausing = false;
 
   constructor(
     private readonly setting: Setting,
@@ -32,7 +34,11 @@ export class Script implements Strategy {
   async drive(run: Run, state: unknown): Promise<void> {
     const { setting, plan } = this;
     const binder = new Binder(plan.order, plan.faults, labelState(state));
-    const idleness = new Idleness(run, () => ({ paused: [], branches: [], horizon: horizonOf(setting) }));
+    const idleness = new Idleness(run, () => ({
+      paused: this.isPausing ? pausedIn(run, (worker) => this.blocked.has(worker)) : [],
+      branches: [],
+      horizon: horizonOf(setting),
+    }));
     const onArrival = (step: Step): void => {
       const fault = binder.faultFor(step);
       const ordersLanding = plan.order.some(({ actor, what }) => what === LANDING && actor === step.actor.name);
@@ -96,9 +102,31 @@ export class Script implements Strategy {
     return this.setting.timeout / 4;
   }
 
+  /**
+   * Timeouts on held steps stand still while others work towards the condition, as they do in a search. Once all is at
+   * rest they run again, since the order may be waiting for one of them.
+   */
+  private async pauseUntil(run: Run, idleness: Idleness, condition: () => boolean): Promise<void> {
+    if (condition()) return;
+    const horizon = horizonOf(this.setting);
+    const due = now() + this.setting.timeout / 2;
+    const isEnough = (): boolean => condition() || now() > due;
+    this.isPausing = true;
+    while (await idleness.wait(2 * horizon, isEnough)) {
+      const { revision, unsure } = idleness;
+      const isMoving = run.busy.some((worker) => isDelayed(worker) || (unsure.get(worker) ?? 'unseen') !== 'unseen');
+      const news = (): boolean => isEnough() || idleness.revision !== revision;
+      if (await run.staysSilent(isMoving ? horizon : this.setting.settle, news)) break;
+    }
+    this.isPausing = false;
+    idleness.tell();
+  }
+
   private async follow(run: Run, idleness: Idleness, order: Watch[]): Promise<void> {
-    const blocked = new Set<Worker>();
+    const { blocked } = this;
     for (const watch of order) {
+      this.awaiting = { kind: 'arrival', watch };
+      await this.pauseUntil(run, idleness, () => watch.step !== undefined);
       const step = await this.arrivalOf(run, watch, 'arrival');
       this.awaiting = { kind: 'end', watch };
       const isLast = watch === order.at(-1);
@@ -109,6 +137,7 @@ export class Script implements Strategy {
       run.release(step, this.listed.get(step));
       if (isLast) return;
 
+      if (!watch.pattern.blocks) await this.pauseUntil(run, idleness, () => isOver(step) && isOver(owner));
       if (!watch.pattern.blocks) await (isUnseen ? run.until(() => isOver(step)) : this.endOf(run, step));
       // A step that waits on a lock needs time to reach it, and to go on when a later step has freed it.
       const isStuck = (): boolean => run.busy.some((worker) => blocked.has(worker));
