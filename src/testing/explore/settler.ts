@@ -137,10 +137,11 @@ export class Settler {
     if (catchUp === 0 && wait.unsure.size === 0) return true;
     if (catchUp === 0 && experience.isAll(situation, eventsSince())) return nextTurn().then(() => true);
     // These two are known to be under way, and `check` must not come before their end.
-    const isDue = (one: Uncertainty): boolean => one === 'call' || (one === 'wait' && this.run.isFinished);
+    const isDue = ([{ state }, one]: [Worker, Uncertainty]): boolean =>
+      one === 'call' || (one === 'wait' && state === 'ended');
     // Behind a proxy nothing is known. One long wait shows whether calls come after the end at all.
     const lingers = this.run.isFinished && !experience.hasLingered;
-    const silence = lingers || [...wait.unsure.values()].some(isDue) ? horizonOf(setting) : setting.settle;
+    const silence = lingers || [...wait.unsure].some(isDue) ? horizonOf(setting) : setting.settle;
     if (!(await wait.staysSilent(Math.max(silence, catchUp)))) return false;
     experience.hasLingered ||= lingers;
     experience.learn(situation, eventsSince());
