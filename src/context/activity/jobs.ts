@@ -1,4 +1,4 @@
-// The work that Node does for a request away from its own code: files, hashes, name lookups, child processes.
+// The work that Node does for a request away from its own code: files, hashes, name lookups, processes and threads.
 import { AsyncResource } from 'node:async_hooks';
 import type { Load } from './types';
 
@@ -24,7 +24,7 @@ function field(resource: object, name: string): unknown {
 export function jobOf(type: string, resource: object): Job | undefined {
   if (FILES.test(type)) return { load: 'working' };
   if (CONNECTING.test(type)) return { load: 'working', isPlumbing: true };
-  if (type === 'PROCESSWRAP') return { load: 'unsure' };
+  if (type === 'PROCESSWRAP' || type === 'WORKER') return { load: 'unsure' };
   if (type === 'ZLIB') return { load: 'working', isPending: () => Boolean(field(resource, 'buffer')) };
   if (CRYPTO.test(type)) return { load: 'working' };
   // What is left is an addon's, such as a hash of bcrypt or a query of SQLite.

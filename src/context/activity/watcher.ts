@@ -1,7 +1,8 @@
 // Shows each activity the timers, jobs and socket writes of its code. The hooks are on only while a run needs them.
-import { createHook } from 'node:async_hooks';
+import { createHook, executionAsyncResource } from 'node:async_hooks';
 import diagnostics from 'node:diagnostics_channel';
 import net, { type Socket } from 'node:net';
+import { MessagePort } from 'node:worker_threads';
 import { processWide } from '../../support/process-wide';
 import { currentContext } from '../request-context';
 import type { Activity } from './activity';
@@ -21,15 +22,38 @@ function headOf(chunk: unknown): string | undefined {
   return REQUEST_LINE.test(text(24)) ? text(LONGEST_HEAD).split('\r\n\r\n', 1)[0] : undefined;
 }
 
+/** Shows `listener` each call of a method, with its first argument. Returns the undo. */
+function spyOn<Target extends object>(
+  prototype: Target,
+  method: string,
+  listener: ((target: Target, first: unknown) => void) | undefined,
+): () => void {
+  const before = Object.getOwnPropertyDescriptor(prototype, method);
+  const original = Reflect.get(prototype, method) as (...args: unknown[]) => unknown;
+  function spy(this: Target, ...args: unknown[]): unknown {
+    listener?.(this, args[0]);
+    return original.apply(this, args);
+  }
+  Object.defineProperty(prototype, method, { value: spy, configurable: true, writable: true });
+  return () => {
+    listener = undefined;
+    // If someone has wrapped it since, it stays in their chain and does nothing.
+    if (Reflect.get(prototype, method) !== spy) return;
+    if (before) Object.defineProperty(prototype, method, before);
+    else Reflect.deleteProperty(prototype, method);
+  };
+}
+
 class Watcher {
   readonly ignored = new WeakSet<Socket>();
   private readonly activities = new Map<string, Activity>();
   private readonly callbacks = new Map<number, { activity: Activity; end: () => void }>();
   private readonly fetches = new WeakMap<object, () => void>();
+  private readonly messages = new Map<object, (() => void)[]>();
   private undo: (() => void)[] = [];
 
   add(activity: Activity): void {
-    if (this.activities.size === 0) this.undo = [this.hookResources(), this.hookWrites(), this.hookFetches()];
+    if (this.activities.size === 0) this.undo = [this.hookResources(), this.hookWrites(), this.hookMessages(), this.hookFetches()];
     this.activities.set(activity.token, activity);
   }
 
@@ -54,6 +78,7 @@ class Watcher {
       after: (id) => {
         this.callbacks.get(id)?.end();
         this.callbacks.delete(id);
+        if (this.messages.size > 0) this.messages.get(executionAsyncResource())?.shift()?.();
       },
     }).enable();
     return () => hook.disable();
@@ -61,21 +86,18 @@ class Watcher {
 
   /** A write to an open socket makes no async resource, so it has to be seen as it is made. */
   private hookWrites(): () => void {
-    const { prototype } = net.Socket;
-    const before = Object.getOwnPropertyDescriptor(prototype, 'write');
-    const original = Reflect.get(prototype, 'write') as (...args: unknown[]) => boolean;
-    let onWrite: Watcher['onWrite'] | undefined = this.onWrite.bind(this);
-    function write(this: Socket, ...args: unknown[]): boolean {
-      onWrite?.(this, args[0]);
-      return original.apply(this, args);
-    }
-    Object.defineProperty(prototype, 'write', { value: write, configurable: true, writable: true });
+    return spyOn(net.Socket.prototype, 'write', (socket, chunk) => this.onWrite(socket, chunk));
+  }
+
+  /** Nor does a message to a thread. It counts as a job until a message comes back on its port. */
+  private hookMessages(): () => void {
+    const undo = spyOn(MessagePort.prototype, 'postMessage', (port) => {
+      const end = this.current?.addJob({ load: 'unsure' });
+      if (end) this.messages.set(port, [...(this.messages.get(port) ?? []), end]);
+    });
     return () => {
-      onWrite = undefined;
-      // If someone has wrapped it since, it stays in their chain and does nothing.
-      if (Reflect.get(prototype, 'write') !== write) return;
-      if (before) Object.defineProperty(prototype, 'write', before);
-      else Reflect.deleteProperty(prototype, 'write');
+      undo();
+      this.messages.clear();
     };
   }
 
