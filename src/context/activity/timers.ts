@@ -7,6 +7,9 @@ import { heaviest, type Load, type Question, type WorkerState } from './types';
 /** A timer that fires this often with no step in between may go on for ever. */
 const MOST_TICKS = 3;
 const SHORTEST_EXTENSION = 5;
+/** Milliseconds. A library's timer of this length or more is its housekeeping, as is any timer of a pool. */
+const HOUSEKEEPING = 10_000;
+const POOL = /node_modules.*pool/i;
 const MACHINERY = /^node:(internal\/)?(timers|async_hooks)/;
 
 /** Node's own fields. They are the same from Node 20 to 26. */
@@ -96,9 +99,12 @@ export class Timers {
 
   leftBehind(horizon: number): WorkerState['leftBehind'] {
     if (!this.owner.isOver) return [];
-    return [...this.entries.values()]
-      .filter((entry) => this.isBeyond(entry, horizon) && isUsers(entry.origin.frame))
-      .map(({ ms, origin }) => ({ ms, site: describeFrame(origin.frame) }));
+    const matters = (timer: NodeTimer, entry: Entry): boolean =>
+      isUsers(entry.origin.frame) ||
+      (entry.ms < HOUSEKEEPING && this.mayBeWork(timer, entry) && !POOL.test(entry.origin.frame.file));
+    return [...this.entries]
+      .filter(([timer, entry]) => this.isBeyond(entry, horizon) && matters(timer, entry))
+      .map(([, { ms, origin }]) => ({ ms, site: describeFrame(origin.frame) }));
   }
 
   /** From now on its timers run as if it had never been there. */

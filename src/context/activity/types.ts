@@ -36,7 +36,7 @@ export interface WorkerState {
   isUnsure: boolean;
   /** The local ports of its calls that have no answer yet. */
   calls: number[];
-  /** The timers of the user's own code that it has left behind, and that are beyond the horizon. */
+  /** The timers that it has left behind, that may be work, and that are beyond the horizon. */
   leftBehind: { ms: number; site: string }[];
   notes: Note[];
 }
