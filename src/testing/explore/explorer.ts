@@ -1,20 +1,18 @@
 // Makes the runs that the search asks for, has them judged, and keeps the account.
 import { isDeepStrictEqual } from 'node:util';
-import type { Arrival } from '../../link/messages';
 import type { ConductorHandle } from '../conductor';
 import { execute, type Execution } from '../conductor/execute';
-import { horizonOf } from '../conductor/idleness';
 import type { Run, RunFailure } from '../conductor/run';
 import type { Outcome, Setting } from '../race';
 import { actorAnswers, NO_REPORT } from '../report/hints';
 import type { StepIdentity } from '../steps/kind';
-import { actionOf, describeAction } from '../steps/kinds';
 import { describeStep, type Step } from '../steps/step';
 import { sharesData } from './conflict';
 import { EvidenceLog } from './evidence';
 import { Experience } from './experience';
 import { valuesOf } from './identity';
 import { Judge } from './judge';
+import { LateSteps } from './late-steps';
 import { Lessons } from './lessons';
 import { prove } from './proof';
 import { describeReach } from './reach';
@@ -42,6 +40,7 @@ export class Explorer {
   private readonly space: Space;
   private readonly experience = new Experience();
   private readonly lessons = new Lessons();
+  private readonly late: LateSteps;
   readonly judge: Judge;
   private readonly sharesData: Conflict;
   /** The runs that only taught a lesson. They stand for no order, and have a budget of their own. */
@@ -66,6 +65,7 @@ export class Explorer {
     this.sharesData = sharesData(this.lessons.opaque, hasFaults);
     this.search = new Search(this.space);
     this.log = new EvidenceLog(maxFaults > 0 ? injections : []);
+    this.late = new LateSteps(settings, this.lessons);
     this.judge = new Judge(settings, (sequence, look) => this.serialRuns(sequence, look));
     this.replays = new Replays(settings, conductor, this.judge);
   }
@@ -73,7 +73,7 @@ export class Explorer {
   async explore(onRun: () => void): Promise<Report> {
     const stop = await this.withinBudget(() => this.searchAll(onRun));
     const lastStop = await this.withinBudget(() => this.runTogether(onRun));
-    const reason = [this.lastingDoubt ?? this.doubt ?? this.judge.doubt, stop ?? lastStop]
+    const reason = [this.lastingDoubt ?? this.late.doubt ?? this.doubt ?? this.judge.doubt, stop ?? lastStop]
       .filter(Boolean)
       .join('; and ');
     const blindSpots = [...this.log.blindSpots(this.findings.length === 0), ...this.judge.blindSpots];
@@ -118,7 +118,7 @@ export class Explorer {
   private async runTogether(onRun: () => void): Promise<undefined> {
     const { together, actors } = this.settings;
     // What has made the search's own failures doubtful would do the same to these.
-    if (!this.hasOpening || this.lastingDoubt || Object.keys(actors).length < 2) return;
+    if (!this.hasOpening || this.lastingDoubt || this.late.doubt || Object.keys(actors).length < 2) return;
     while (this.findings.length === 0 && this.log.together < together) {
       const finding = await this.replays.together(this.log.together++, this.usualTimeouts.size > 0);
       if (finding) this.findings.push(finding);
@@ -138,6 +138,8 @@ export class Explorer {
       [path, hearing] = [path.again(), this.judge.hear()];
       ({ walk, execution } = await this.walk(this.settings, path, hearing.look));
     }
+    const wasCutShort = !walk.isVoid && this.mayHaveLateSteps(execution) && (await this.late.watch());
+    this.late.learn();
     if (walk.isVoid) {
       this.voidRuns += this.runs;
       if (this.voidRuns > this.settings.maxRuns + MOST_REPEATS) throw new OutOfRuns();
@@ -150,12 +152,18 @@ export class Explorer {
     this.search.finish(path, this.budget);
 
     const failure = await hearing.verdict(execution, { isSerial: path.isSerial, hadFault: walk.faults.size > 0 });
-    if (failure && !timedOutInHold(execution.run.steps)) await this.report(failure, walk, execution);
+    if (failure && !wasCutShort && !timedOutInHold(execution.run.steps)) await this.report(failure, walk, execution);
     if (this.searchRuns === 1)
       this.constants = new Set(execution.run.steps.flatMap((step) => valuesOf(walk.offers.identityOf(step))));
     const isStopping = this.findings.length > 0 && !this.settings.all;
     const isReduced = this.space.isReduced;
     if (isReduced && this.searchRuns > 1 && lessons.opaque.size > opaqueBefore && !isStopping) this.startAgain();
+  }
+
+  /** Work that is out of sight shows in the first run, if at all. To wait for it takes time, so there has to be a reason. */
+  private mayHaveLateSteps({ failure }: Execution): boolean {
+    if (this.lessons.hasHiddenWork) return failure?.isVerdict === true;
+    return this.searchRuns === 0 && (failure?.isVerdict === true || this.settings.strict === true);
   }
 
   private startAgain(): void {
@@ -221,18 +229,13 @@ export class Explorer {
     judge: Walk['judge'],
   ): Promise<{ walk: Walk; execution: Execution }> {
     if (this.budget <= 0) throw new OutOfRuns();
-    const { experience, lessons, onLate } = this;
+    const { experience, lessons } = this;
+    const onLate = this.late.listener();
     const walk = new Walk({ setting, experience, lessons, injections: this.settings.injections, onLate }, path, judge);
     const execution = await execute(setting, this.conductor, walk);
     this.runs++;
     return { walk, execution };
   }
-
-  private readonly onLate = (arrival: Arrival): void => {
-    this.lastingDoubt ??=
-      `"${describeAction(actionOf(arrival), arrival.service)}" arrived after its run had ended, so it was not ordered. ` +
-      `Raise settle (timers of up to ${horizonOf(this.settings)} ms are waited for, where a service can see them)`;
-  };
 
   private async *serialRuns<Seen>(
     sequence: string[],

@@ -9,10 +9,12 @@ export class Lessons {
   readonly loops = new Set<string>();
   /** The shapes of steps whose code does more than their footprint says. */
   readonly opaque = new Set<string>();
+  /** A step has come from work that no service could see, such as a shared queue's. Only silence shows its end. */
+  hasHiddenWork = false;
 
   /** Changes with each lesson that changes the steps on offer. */
   get offerVersion(): number {
-    return this.branches.size + this.polls.size + this.loops.size;
+    return this.branches.size + this.polls.size + this.loops.size + Number(this.hasHiddenWork);
   }
 
   isPoll(name: string): boolean {

@@ -74,7 +74,7 @@ export class Settler {
    */
   async settle(step: Step | undefined, isBehind: () => boolean): Promise<void> {
     const { run, blocked, idleness } = this;
-    const { experience, setting, shapeOf } = this.options;
+    const { experience, lessons, setting, shapeOf } = this.options;
     const name = step ? this.nameOf(step) : `start ${run.actors.map((actor) => actor.name).join()}`;
     const others = run.held.filter((held) => held.actor === step?.actor).map(shapeOf);
     const situation = [name, ...others.sort()].join('\n');
@@ -96,6 +96,8 @@ export class Settler {
       const isWoken = (worker: Worker): boolean =>
         worker.wokenAt >= since || busy.some((one) => ownerOf(one) === worker);
       const unsure = new Map([...idleness.unsure].filter(([worker]) => isWoken(worker)));
+      const owner = step && ownerOf(step);
+      if (lessons.hasHiddenWork && owner && !unsure.has(owner)) unsure.set(owner, 'unseen');
       const staysSilent = (ms: number): Promise<boolean> => run.staysSilent(ms, () => idleness.revision !== revision);
       const wait = { step, timing, isBehind, unsure, staysSilent };
 

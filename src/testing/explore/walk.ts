@@ -103,6 +103,7 @@ export class Walk implements Strategy {
     const arrivals = run.held.filter((step) => !offers.of(step) && !polls.isParked(step, order));
     const stray = last && arrivals.find((step) => !mayMove.has(step.actor) && !polls.isRetry(step));
     if (stray) {
+      this.options.lessons.hasHiddenWork = true;
       this.doubt ??=
         `"${describeStep(stray)}" arrived while its actor was stopped, so a timer is at work. ` +
         'A settle that is longer than that timer lets the search wait for it';
