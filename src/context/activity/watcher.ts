@@ -49,7 +49,7 @@ class Watcher {
   private readonly activities = new Map<string, Activity>();
   private readonly callbacks = new Map<number, { activity: Activity; end: () => void }>();
   private readonly fetches = new WeakMap<object, () => void>();
-  private readonly messages = new Map<object, (() => void)[]>();
+  private readonly messages = new Map<object, { activity: Activity; end: () => void }[]>();
   private undo: (() => void)[] = [];
 
   add(activity: Activity): void {
@@ -78,7 +78,7 @@ class Watcher {
       after: (id) => {
         this.callbacks.get(id)?.end();
         this.callbacks.delete(id);
-        if (this.messages.size > 0) this.messages.get(executionAsyncResource())?.shift()?.();
+        if (this.messages.size > 0) this.messages.get(executionAsyncResource())?.shift()?.end();
       },
     }).enable();
     return () => hook.disable();
@@ -92,8 +92,10 @@ class Watcher {
   /** Nor does a message to a thread. It counts as a job until a message comes back on its port. */
   private hookMessages(): () => void {
     const undo = spyOn(MessagePort.prototype, 'postMessage', (port) => {
-      const end = this.current?.addJob({ load: 'unsure' });
-      if (end) this.messages.set(port, [...(this.messages.get(port) ?? []), end]);
+      const open = this.messages.get(port) ?? [];
+      // A pool sends a task that had to wait as the one before it comes back, in no request's context.
+      const activity = this.current ?? (executionAsyncResource() === port ? open[0]?.activity : undefined);
+      if (activity) this.messages.set(port, [...open, { activity, end: activity.addJob({ load: 'unsure' }) }]);
     });
     return () => {
       undo();

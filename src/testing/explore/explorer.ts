@@ -67,7 +67,7 @@ export class Explorer {
     this.log = new EvidenceLog(maxFaults > 0 ? injections : []);
     this.late = new LateSteps(settings, this.lessons);
     this.judge = new Judge(settings, (sequence, look) => this.serialRuns(sequence, look));
-    this.replays = new Replays(settings, conductor, this.judge);
+    this.replays = new Replays(settings, conductor, this.judge, this.late);
   }
 
   async explore(onRun: () => void): Promise<Report> {

@@ -7,6 +7,7 @@ import { parsePlan } from '../scenario/plan';
 import { type Plan, Script } from '../scenario/script';
 import type { TraceStep } from '../steps/trace-step';
 import type { Judge } from './judge';
+import type { LateSteps } from './late-steps';
 import { timedOut } from './timeouts';
 import type { ExploreSettings, Finding, Recipe } from './types';
 
@@ -27,6 +28,7 @@ export class Replays {
     private readonly settings: ExploreSettings,
     private readonly conductor: ConductorHandle,
     private readonly judge: Judge,
+    private readonly late: LateSteps,
   ) {}
 
   /** Runs the order as `scenario` would, and judges it as the search does. */
@@ -54,6 +56,7 @@ export class Replays {
     );
     // A timeout that no order of the search ran into comes from a busy machine.
     if (!areTimeoutsUsual && timedOut(run.steps).length > 0) return undefined;
+    if (failure && (await this.late.watch())) return undefined;
     const remark =
       'It was found by chance, in a run in which nothing was held, so there is no order to replay. The race lies in ' +
       'code that has no step: set stores: true, or mark it with withSteps() or checkpoint().';
@@ -62,7 +65,7 @@ export class Replays {
 
   private async play(settings: ExploreSettings, plan: Plan): Promise<Played> {
     const hearing = this.judge.hear();
-    const execution = await execute(settings, this.conductor, new Script(settings, plan, hearing.look));
+    const execution = await execute(settings, this.conductor, new Script(settings, plan, hearing.look, this.late.listener()));
     return { ...execution, failure: await hearing.verdict(execution, { hadFault: plan.faults.length > 0 }) };
   }
 }

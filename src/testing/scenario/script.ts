@@ -29,6 +29,7 @@ export class Script implements Strategy {
     private readonly setting: Setting,
     private readonly plan: Plan,
     readonly judge: Strategy['judge'],
+    readonly onLate?: Strategy['onLate'],
   ) {}
 
   async drive(run: Run, state: unknown): Promise<void> {
@@ -58,6 +59,7 @@ export class Script implements Strategy {
       run.onArrival = onArrival;
       for (const actor of run.actors) actor.children.forEach(onArrival);
       await this.follow(run, idleness, binder.order);
+      this.resume(idleness);
       for (const { watch } of binder.faults) await this.arrivalOf(run, watch, 'fault');
       this.awaiting = { kind: 'finish' };
       await run.until(() => run.isFinished);
@@ -118,6 +120,11 @@ export class Script implements Strategy {
       const news = (): boolean => isEnough() || idleness.revision !== revision;
       if (await run.staysSilent(isMoving ? horizon : this.setting.settle, news)) break;
     }
+    if (!condition()) this.resume(idleness);
+  }
+
+  private resume(idleness: Idleness): void {
+    if (!this.isPausing) return;
     this.isPausing = false;
     idleness.tell();
   }
@@ -137,8 +144,10 @@ export class Script implements Strategy {
       run.release(step, this.listed.get(step));
       if (isLast) return;
 
-      if (!watch.pattern.blocks) await this.pauseUntil(run, idleness, () => isOver(step) && isOver(owner));
-      if (!watch.pattern.blocks) await (isUnseen ? run.until(() => isOver(step)) : this.endOf(run, step));
+      if (!watch.pattern.blocks) {
+        await this.pauseUntil(run, idleness, () => isOver(step) && (isUnseen || (isOver(owner) && this.hasStopped(step))));
+        await (isUnseen ? run.until(() => isOver(step)) : this.endOf(run, step));
+      }
       // A step that waits on a lock needs time to reach it, and to go on when a later step has freed it.
       const isStuck = (): boolean => run.busy.some((worker) => blocked.has(worker));
       const mustSettle = (): boolean =>
