@@ -8,7 +8,7 @@ import type { Driver, DriverCopy, FileHook } from '../driver';
 import { type Origin, originOfCall, queryOn, type SqlServer } from '../sql/session';
 import { wrap } from '../wrap';
 import { PoolTurn, Scope, serverOf } from './connection';
-import { isVersion4, type Probe, probe, textOf, valuesOf } from './own-query';
+import { isVersion4, parametersOf, type Probe, probe, textOf, valuesOf } from './own-query';
 import type { Handler, Kit, Options, Postgres, Query, QueryClass, Sql } from './types';
 
 interface Route extends Partial<Probe> {
@@ -78,7 +78,8 @@ async function perform(gate: QueryGate, route: Route, query: Query, handler: Han
   if (scope) scopesUsed.set(gate, used.add(scope));
   // A file's handler hides where it sends, so any open transaction of the request may have touched anything.
   if (isFile(query)) for (const { session } of used) session.tracker.pass('');
-  const text = textOf(query, options);
+  const built: unknown[] = [];
+  const text = textOf(query, options, built);
   const [resolve, reject] = [query.resolve.bind(query), query.reject.bind(query)];
   const context = currentContext();
   const send = (): void => (place instanceof PoolTurn ? place.send(query) : handler(query));
@@ -86,6 +87,7 @@ async function perform(gate: QueryGate, route: Route, query: Query, handler: Han
     const result = await queryOn(gate, place.session, {
       text,
       values: valuesOf(query),
+      parameters: parametersOf(query, built) ?? [],
       origin: { ...origin, isPooled: !single },
       streams: query.cursorFn !== undefined || query.streaming,
       staysWhole: scope !== undefined || query.parts !== undefined,

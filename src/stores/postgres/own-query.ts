@@ -39,30 +39,43 @@ export async function probe({ sql }: Kit, like: Query, handler: Handler): Promis
   return { options: options as Options, state: query.state as Probe['state'], connection: query.connection };
 }
 
-/** Version 3 builds the text only as it sends it. A value becomes `$1`. */
-function buildText({ strings, args }: Query, options: Options, before = strings[0] ?? ''): string {
-  return strings.slice(1).reduce((text, after, index) => text + buildValue(args[index], text, options) + after, before);
+/** Version 3 builds the text only as it sends it. Each value is added to `sent`, and becomes a placeholder. */
+function buildText({ strings, args }: Query, options: Options, sent: unknown[]): string {
+  return strings
+    .slice(1)
+    .reduce((text, after, index) => text + buildValue(args[index], text, options, sent) + after, strings[0] ?? '');
 }
 
-function buildValue(value: unknown, before: string, options: Options): string {
+function buildValue(value: unknown, before: string, options: Options, sent: unknown[]): string {
   const isQuery = (one: unknown): one is Query => one instanceof Promise && 'strings' in one;
-  if (isQuery(value)) return buildText(value, options);
+  if (isQuery(value)) return buildText(value, options, sent);
   if (Array.isArray(value) && isQuery(value[0]))
-    return value.map((one: Query) => ` ${buildText(one, options)}`).join('');
+    return value.map((one: Query) => ` ${buildText(one, options, sent)}`).join('');
   // The driver's helpers all have a `then` that throws.
-  if (typeof value !== 'object' || value === null || !('then' in value) || 'type' in value) return '$1';
+  if (typeof value !== 'object' || value === null || !('then' in value) || 'type' in value)
+    return `$${sent.push(value)}`;
   if ('build' in value && typeof value.build === 'function')
-    return String(Reflect.apply(value.build, value, [before, [], [], options]));
-  return 'value' in value ? String(value.value) : '$1';
+    return String(Reflect.apply(value.build, value, [before, sent, [...sent], options]));
+  return 'value' in value ? String(value.value) : `$${sent.push(value)}`;
 }
 
 /** Empty if it cannot be built, which the driver will report, or is in a file. */
-export function textOf(query: Query, options: Options): string {
+export function textOf(query: Query, options: Options, sent: unknown[] = []): string {
   try {
     if (query.strings.length === 0) return query.parts?.map((part) => part.text).join(';') ?? '';
-    return isVersion4(query) ? (query.text ?? '') : buildText(query, options);
+    return isVersion4(query) ? (query.text ?? '') : buildText(query, options, sent);
   } catch {
     return '';
+  }
+}
+
+/** The values in the order of their placeholders. `built` is what `textOf` collected. */
+export function parametersOf(query: Query, built: unknown[]): unknown {
+  try {
+    if (isVersion4(query)) return Reflect.get(query, 'parameters');
+    return query.strings.length > 1 ? built : query.args;
+  } catch {
+    return undefined;
   }
 }
 

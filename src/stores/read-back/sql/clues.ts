@@ -150,8 +150,12 @@ class ClueReader {
 
 /** One for each statement in the text. None for one that is no plain write to one table. */
 export function readClues(text: string, values: unknown, dialect: Dialect): (Clue | undefined)[] {
-  const { statements } = toTrees(tokenize(unwrap(text), dialect).tokens);
-  const list = Array.isArray(values) && statements.length === 1 ? (values as unknown[]) : [];
+  const { tokens } = tokenize(unwrap(text), dialect);
+  const { statements } = toTrees(tokens);
+  const marks = tokens.filter((token) => token.kind === 'value' && /^(\?|\$\d+)$/.test(token.text));
+  const count = dialect === 'mysql' ? marks.length : new Set(marks.map((token) => token.text)).size;
+  // Values that do not fit the placeholders one to one would name the wrong rows.
+  const list = Array.isArray(values) && values.length === count && statements.length === 1 ? (values as unknown[]) : [];
   return statements.map((items) => {
     const reader = new ClueReader(items, list, dialect);
     const verb = items[0]?.key;

@@ -15,6 +15,8 @@ import type { Session } from './session';
 export interface SqlCall<Result> {
   text: string;
   values?: unknown;
+  /** The values in the order of their placeholders, where `values` are not that. */
+  parameters?: unknown;
   origin: Origin;
   /** A cursor, a stream or COPY: it may occupy the connection after `send` has settled. */
   streams?: boolean;
@@ -89,7 +91,8 @@ export class SqlStep<Result> {
 
   private async send(tracked: Tracked, splits: boolean): Promise<Result> {
     const { gate, statement, call, place } = this;
-    if (gate.journal) await noteStatement(gate, { statement, text: call.text, values: call.values }, place);
+    if (gate.journal)
+      await noteStatement(gate, { statement, text: call.text, values: call.parameters ?? call.values }, place);
     const isPooled = this.session === undefined;
     const session = this.session ?? (await this.take());
     // A pool may hand out a connection that somebody left in a transaction. Another request may have come meanwhile.
