@@ -5,10 +5,10 @@ import express from 'express';
 import { apiMonkey } from 'express-api-monkey';
 import { afterTest } from '../helpers/cleanup';
 import { connect, keepAlive, rawRequest, send } from '../helpers/clients';
-import { tempDir } from '../helpers/processes';
+import { exec, tempDir } from '../helpers/processes';
 import { service } from '../helpers/servers';
 import { certificate, serveTls } from '../helpers/tls';
-import { failureOf, sleep, until } from '../helpers/waiting';
+import { failureOf, PATIENCE, sleep, until } from '../helpers/waiting';
 
 const BODY = '0123456789';
 
@@ -165,4 +165,19 @@ describe('an 8 MB upload', () => {
     expect(await raw.closed).toBe('FIN');
     expect(raw.received()).toMatch(expected);
   });
+});
+
+test('a reset of a connection that is being closed does not keep the process from ending', async () => {
+  const script = `
+    const monkey = require('express-api-monkey')();
+    const server = require('node:http').createServer((req, res) => {
+      req.socket.end();
+      process.nextTick(() => (monkey(req, res, () => {}), server.close()));
+    });
+    server.listen(0, '127.0.0.1', () => {
+      const options = { host: '127.0.0.1', port: server.address().port, headers: { monkey: 'none/reset' } };
+      require('node:http').get(options).on('error', (error) => console.log(error.code));
+    });`;
+  const ended = await exec(process.execPath, ['-e', script], { timeout: PATIENCE, killSignal: 'SIGKILL' });
+  expect(ended).toEqual({ code: 0, stdout: 'ECONNRESET\n', stderr: '' });
 });

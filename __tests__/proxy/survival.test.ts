@@ -18,13 +18,16 @@ const visit = fc.record({ requests: fc.array(rawRequests, { minLength: 1, maxLen
 const answer = fc.record({ text: rawAnswers, ending: fc.option(ending, { freq: 2 }) });
 const batch = <T>(one: fc.Arbitrary<T>) => fc.array(one, { minLength: AT_ONCE, maxLength: AT_ONCE });
 
+/** Node does not survive the reset of a socket that it is ending: the process spins when it should exit. */
+const finish = (socket, how) => (socket.writableEnded ? socket.destroy() : socket[how]());
+
 /** Resolves with what the client got. */
 function play(url, { requests, ending, waits }): Promise<string> {
   return new Promise((resolve) => {
     let received = '';
     const socket = net.connect(Number(new URL(url).port), '127.0.0.1', () => {
-      socket.write(requests.join(''), 'latin1', () => waits || socket[ending]());
-      socket.setTimeout(PATIENCE, () => (ending === 'end' ? socket.destroy() : socket[ending]()));
+      socket.write(requests.join(''), 'latin1', () => waits || finish(socket, ending));
+      socket.setTimeout(PATIENCE, () => (ending === 'end' ? socket.destroy() : finish(socket, ending)));
     });
     socket.setEncoding('latin1').on('data', (text) => (received += text));
     socket.on('error', () => {}).on('close', () => resolve(received));
@@ -51,7 +54,7 @@ test.each(Object.keys(HOSTS))('%s survives generated requests and answers', asyn
     socket.on('error', () => {});
     socket.on('data', (request) => {
       const { text, ending } = (request.includes('x-health') ? undefined : waiting.pop()) ?? { text: OK };
-      socket.write(text, 'latin1', () => ending && socket[ending]());
+      socket.write(text, 'latin1', () => ending && finish(socket, ending));
     });
   });
   const url = await HOSTS[host](await listen(upstream));

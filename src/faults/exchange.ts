@@ -113,6 +113,8 @@ export class Exchange {
   reset(): void {
     const stream = streamOf(this.req);
     if (stream) return resetStream(stream, 'INTERNAL_ERROR');
+    // Node cannot reset a socket whose FIN is on its way. The attempt leaves a handle that keeps the process from ending.
+    if (this.req.socket.writableEnded) return this.hangUp();
     try {
       this.req.socket.resetAndDestroy();
     } catch {
