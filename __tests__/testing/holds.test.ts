@@ -33,6 +33,14 @@ describe('a timeout does not fire while its step is held', () => {
     expect(report).toEqual({ runs: 3, complete: true, failures: [] });
   });
 
+  test('nor in a scenario, while another step works', async () => {
+    const url = await routes('s', {
+      'GET /': async (req) => void (await (req.query.who === 'A' ? orTimeOut(cache.get()) : sleep(TURN))),
+    });
+    const { results } = await scenario({ ...visitors(url), order: ['A: GET /', 'B: GET /', 'A: cache get'] });
+    expect(results.A.status).toBe(200);
+  });
+
   test('nor one on the wait for a lock', async () => {
     const lock = mutex();
     const url = await routes('s', {
@@ -47,6 +55,17 @@ describe('a timeout does not fire while its step is held', () => {
     const report = await explore({ ...visitors(url), together: 0, check: ({ results }) => results.B.status === 200 });
     expect(report).toEqual({ runs: 4, complete: true, failures: [] });
   });
+});
+
+test('a request that has waited for a lock may sleep, while the other is held', async () => {
+  const lock = mutex();
+  const url = await routes('s', {
+    'GET /': async () => {
+      await lock(() => sleep(5).then(() => checkpoint('locked')));
+      await checkpoint('free');
+    },
+  });
+  expect(await explore({ ...visitors(url), together: 0 })).toMatchObject({ complete: true, failures: [] });
 });
 
 test('a timeout of 80 ms, which a busy machine may run into by itself, is no finding', async () => {

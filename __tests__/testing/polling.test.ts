@@ -8,7 +8,7 @@ import { expectReplays, reportOf } from './exploring';
 beforeEach(() => jest.spyOn(process.stderr, 'write').mockReturnValue(true));
 
 describe('an actor that posts a job and polls', () => {
-  async function jobs(work) {
+  async function jobs(work, pending = () => 'pending') {
     const data = { count: 0, done: {}, result: {} };
     const db = await routes('db', {
       'GET /count': (req, res) => res.json(data.count),
@@ -18,13 +18,13 @@ describe('an actor that posts a job and polls', () => {
     });
     const api = await routes('api', {
       'POST /jobs': (req) => (void work((path, method) => onward(req, db + path, method)), 202),
-      'GET /jobs': ({ query: { who } }, res) => res.json(data.done[who] ? (data.result[who] ?? 'nothing') : 'pending'),
+      'GET /jobs': ({ query: { who } }, res) => res.json(data.done[who] ? (data.result[who] ?? 'nothing') : pending()),
     });
     const actor = (who) => async (headers) => {
       await call(`${api}/jobs?who=${who}`, headers, 'POST');
       for (; ; await sleep(5)) {
         const answer = JSON.parse((await call(`${api}/jobs?who=${who}`, headers)).text);
-        if (answer !== 'pending') return answer;
+        if (!answer.startsWith('pending')) return answer;
       }
     };
     const setup = () => Object.assign(data, { count: 0, done: {}, result: {} });
@@ -49,8 +49,11 @@ describe('an actor that posts a job and polls', () => {
     await expectReplays(alone, failures[0], 3);
   });
 
-  test('lets the search of a correct job end', async () => {
-    const race = { ...(await jobs((db) => db('/done', 'PUT'))), check: undefined, together: 0 };
+  test.each([
+    ['the same', () => 'pending'],
+    ['the same but for the time', () => `pending at ${new Date().toISOString()} ${Date.now()}`],
+  ])('lets the search of a correct job end, if the answers are %s', async (_name, pending) => {
+    const race = { ...(await jobs((db) => db('/done', 'PUT'), pending)), check: undefined, together: 0 };
     expect(await explore(race)).toMatchObject({ complete: true, failures: [] });
   });
 });

@@ -13,7 +13,11 @@ export function watchBody(res: ServerResponse): () => string {
     Reflect.set(res, method, (...args: unknown[]) => {
       const [chunk] = args;
       if (typeof chunk === 'string' || ArrayBuffer.isView(chunk))
-        hash.update(Buffer.from(chunk as string | Uint8Array).toString('latin1').replace(TIMES, ''));
+        hash.update(
+          Buffer.from(chunk as string | Uint8Array)
+            .toString('latin1')
+            .replace(TIMES, ''),
+        );
       return original(...args);
     });
   }

@@ -53,7 +53,8 @@ class Watcher {
   private undo: (() => void)[] = [];
 
   add(activity: Activity): void {
-    if (this.activities.size === 0) this.undo = [this.hookResources(), this.hookWrites(), this.hookMessages(), this.hookFetches()];
+    if (this.activities.size === 0)
+      this.undo = [this.hookResources(), this.hookWrites(), this.hookMessages(), this.hookFetches()];
     this.activities.set(activity.token, activity);
   }
 

@@ -65,7 +65,11 @@ export class Replays {
 
   private async play(settings: ExploreSettings, plan: Plan): Promise<Played> {
     const hearing = this.judge.hear();
-    const execution = await execute(settings, this.conductor, new Script(settings, plan, hearing.look, this.late.listener()));
+    const execution = await execute(
+      settings,
+      this.conductor,
+      new Script(settings, plan, hearing.look, this.late.listener()),
+    );
     return { ...execution, failure: await hearing.verdict(execution, { hadFault: plan.faults.length > 0 }) };
   }
 }

@@ -5,16 +5,7 @@ import { nextTurn, now } from '../../support/clock';
 import { delayOf, horizonOf, Idleness, isDelayed, pausedIn, type Uncertainty } from '../conductor/idleness';
 import { type Run, RunFailure } from '../conductor/run';
 import type { Setting } from '../race';
-import {
-  actorOf,
-  ancestors,
-  describeStep,
-  hasHandler,
-  isStep,
-  ownerOf,
-  type Step,
-  type Worker,
-} from '../steps/step';
+import { actorOf, ancestors, describeStep, hasHandler, isStep, ownerOf, type Step, type Worker } from '../steps/step';
 import type { Experience } from './experience';
 import type { Lessons } from './lessons';
 

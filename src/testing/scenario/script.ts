@@ -145,7 +145,11 @@ export class Script implements Strategy {
       if (isLast) return;
 
       if (!watch.pattern.blocks) {
-        await this.pauseUntil(run, idleness, () => isOver(step) && (isUnseen || (isOver(owner) && this.hasStopped(step))));
+        await this.pauseUntil(
+          run,
+          idleness,
+          () => isOver(step) && (isUnseen || (isOver(owner) && this.hasStopped(step))),
+        );
         await (isUnseen ? run.until(() => isOver(step)) : this.endOf(run, step));
       }
       // A step that waits on a lock needs time to reach it, and to go on when a later step has freed it.
