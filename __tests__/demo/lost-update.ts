@@ -3,8 +3,11 @@ import { explore, scenario } from 'express-api-monkey/testing';
 import { FRIDAY, LOSING_ORDER, MONDAY, START, startDemo } from '../helpers/demo';
 import { failureOf, until } from '../helpers/waiting';
 
-/** The tests of the lost update, for any pair of stores. `openStores` runs before each. */
-export function lostUpdateTests(openStores) {
+/**
+ * The tests of the lost update, for any pair of stores. `openStores` runs before each. The services do not set `stores`,
+ * so each store that is a server is one of the `blindSpots`.
+ */
+export function lostUpdateTests(openStores, blindSpots = undefined) {
   async function start() {
     const stores = await openStores();
     const stored = async (id) => ({
@@ -72,6 +75,6 @@ export function lostUpdateTests(openStores) {
     const demo = await start();
     const { report } = await failureOf(explore(demo.race()));
     expect(report.failures[0].order.filter((step) => !step.includes('/events/'))).toEqual(LOSING_ORDER);
-    expect(await explore(demo.race('/v2/events'))).toEqual({ runs: 20, complete: true, failures: [] });
+    expect(await explore(demo.race('/v2/events'))).toEqual({ runs: 20, complete: true, failures: [], blindSpots });
   });
 }

@@ -61,7 +61,8 @@ test('the explorer finds the lost update, which replays, and clears the repaired
   const { order, faults } = report.failures[0];
   expect(order.filter((step) => !step.includes('/events/'))).toEqual(LOSING_ORDER);
   await expect(scenario({ ...demo.race(), order, faults })).rejects.toThrow('check failed');
-  expect(await explore(demo.race('/v2/events'))).toEqual({ runs: 20, complete: true, failures: [] });
+  const blindSpots = [expect.stringContaining(`@job" talked to ${new URL(redis.url).host}`)];
+  expect(await explore(demo.race('/v2/events'))).toEqual({ runs: 20, complete: true, failures: [], blindSpots });
 });
 
 test('nginx itself sends a PUT again after a reset, and the trace shows it', async () => {

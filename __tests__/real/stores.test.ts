@@ -15,12 +15,14 @@ beforeAll(async () => {
 });
 afterAll(() => Promise.all([postgres?.stop(), redis?.stop()]));
 
+async function openStores() {
+  const [events, jobs] = [await openEvents(env), await openJobs(env)];
+  afterTest(() => Promise.all([events.close(), jobs.close()]));
+  return { events, jobs };
+}
+
 describe('in PostgreSQL and Redis', () =>
-  lostUpdateTests(async () => {
-    const [events, jobs] = [await openEvents(env), await openJobs(env)];
-    afterTest(() => Promise.all([events.close(), jobs.close()]));
-    return { events, jobs };
-  }));
+  lostUpdateTests(openStores, [expect.stringContaining('@event" talked'), expect.stringContaining('@job" talked')]));
 
 test("the demo's lost update is in the two databases", async () => {
   const sql = new pg.Client(env.DATABASE_URL);
@@ -30,7 +32,7 @@ test("the demo's lost update is in the two databases", async () => {
   await sql.query('drop table if exists api_monkey_demo_events');
 
   const demo = await exec(process.execPath, ['build/demo-services/demo.js'], { env: { ...process.env, ...env } });
-  expect([demo.code, demo.stderr]).toEqual([0, '']);
+  expect([demo.code, demo.stderr]).toEqual([0, expect.stringMatching(/^(.* has a blind spot: .* talked to .*\n)+$/)]);
   expect(demo.stdout).toMatch(/=> lost update[^]*=> consistent[^]*explore found 1 failure[^]*=> no race in 20 runs/);
 
   const { rows } = await sql.query('select id, publishing_date as date from api_monkey_demo_events');
