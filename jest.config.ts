@@ -15,6 +15,8 @@ const shared: Config = {
 const config: Config = {
   // Only there to end a test that hangs: no test may fail because the machine is slow.
   testTimeout: 120_000,
+  // Most tests wait for timers and sockets, so this suits a machine with two cores too.
+  maxWorkers: 3,
   projects: [
     {
       ...shared,
