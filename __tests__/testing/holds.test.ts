@@ -44,7 +44,7 @@ describe('a timeout does not fire while its step is held', () => {
   test('nor one on the wait for a lock', async () => {
     const lock = mutex();
     const url = await routes('s', {
-      'GET /': async (req) => {
+      'GET /': async () => {
         const [acquired, done] = [deferred(), deferred()];
         void lock(() => (acquired.resolve(), done.promise));
         await orTimeOut(acquired.promise);

@@ -43,13 +43,13 @@ export function readStatement(text: string, dialect: Dialect): Statement {
   const { statements, balanced } = toTrees(tokens);
   const unreadable = doubtful || !balanced || typeof text !== 'string';
   const parts = statements.map((items) => readPart(items, dialect));
-  if (parts.length === 0) parts.push(readPart([], dialect));
+  const first = (parts[0] ??= readPart([], dialect));
   if (unreadable) for (const part of parts) Object.assign(part, { opaque: true, setsUp: false });
   const main =
     parts.find(({ command }) => WRITING.has(command)) ??
     parts.find(({ target }) => target !== undefined) ??
     parts.find(({ setsUp }) => !setsUp) ??
-    (parts[0] as Part);
+    first;
   const shape = parts.map(({ statement }) => statement).join('; ');
   return {
     command: main.command,
