@@ -1,5 +1,5 @@
 // `observe: 'auto'` on what the actors got: which differences count, and which are noise.
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomBytes, randomInt, randomUUID } from 'node:crypto';
 import axios from 'axios';
 import { checkpoint, withSteps } from 'express-api-monkey';
 import { explore, scenario } from 'express-api-monkey/testing';
@@ -96,11 +96,15 @@ test.each<[string, (count) => unknown, RegExp]>([
   expect(await differenceIn(await counter(json(make)))).toMatch(words);
 });
 
-test('one token given to both is a difference, though tokens are noise', async () => {
+test.each([
+  ['token', () => randomUUID()],
+  ['code of digits', () => `${randomInt(1e8, 1e9)}`],
+  ['random number', () => Math.random()],
+])('one %s given to both is a difference, though it is noise', async (_name, make) => {
   let tokens;
   const race = await counter(json((count) => ({ voucher: tokens[count] })));
   const setup = () => {
-    tokens = [0, 1, 2].map(() => randomUUID());
+    tokens = [0, 1, 2].map(make);
     race.setup();
   };
   expect(await differenceIn({ ...race, setup })).toMatch(

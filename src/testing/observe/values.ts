@@ -125,9 +125,10 @@ export class ValueCheck {
     if (samples.every(isTime)) return this.time(samples, value, before);
     if (!steps.includes('NaN') && allEqual(steps.slice(0, -1))) return allEqual(steps);
     const numbers = samples.map(Number);
-    if (!numbers.every(Number.isInteger) || Math.max(...numbers) - Math.min(...numbers) > MOST_DRIFT) return true;
-    this.drifted = true;
-    return this.claim({ scope, samples, value });
+    const isCount = numbers.every(Number.isInteger) && Math.max(...numbers) - Math.min(...numbers) <= MOST_DRIFT;
+    // An amount that each run moves by chance could have lost a part, and nothing would show it.
+    this.drifted ||= isCount || (!steps.includes('NaN') && allEqual(before));
+    return this.claim({ scope: isCount ? scope : 'token', samples, value });
   }
 
   /** A time is compared by how far it lies from its run, so that 30 days from now is not 60. */
