@@ -18,6 +18,13 @@ type Ranked = Known & { differences: Differences };
 /** The search's own serial runs that are kept. A system with no noise needs no others. */
 const MOST_FREE = 6;
 
+const inAnswers = ({ mismatches }: Differences): number =>
+  Number(mismatches.some(({ item }) => item.kind === 'answer'));
+
+/** If some order gives the same answers, it would mislead to name an answer as the difference. */
+const nearestFirst = ({ differences: one }: Ranked, { differences: other }: Ranked): number =>
+  inAnswers(one) - inAnswers(other) || one.size - other.size;
+
 export class AutoBaseline {
   /** Set if like runs are so unlike that no run can be judged. */
   doubt: string | undefined;
@@ -54,7 +61,7 @@ export class AutoBaseline {
     // Noise shows only in a second sample. A clock that ticks slowly shows only in one made after this run.
     const repeated = new Set<string[]>();
     for (;;) {
-      ranked.sort((one, other) => one.differences.size - other.differences.size);
+      ranked.sort(nearestFirst);
       const [nearest] = ranked;
       if (!nearest)
         return void (this.doubt = 'no one-after-another run came to its end, so there was nothing to compare with');
