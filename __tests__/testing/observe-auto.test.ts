@@ -8,7 +8,7 @@ import nodeFetch from 'node-fetch';
 import supertest from 'supertest';
 import { request } from 'undici';
 import { call, onward, routes } from '../helpers/chains';
-import { failureOf, PATIENCE } from '../helpers/waiting';
+import { failureOf, PATIENCE, sleep } from '../helpers/waiting';
 
 beforeEach(() => {
   jest.spyOn(process.stderr, 'write').mockReturnValue(true);
@@ -155,6 +155,34 @@ test('a difference that does not come again is not reported', async () => {
   const actor = (headers) => call(url, headers);
   const report = await explore({ actors: { A: actor, B: actor }, observe: 'auto', timeout: PATIENCE });
   expect(report).toMatchObject({ failures: [], reason: expect.stringMatching('its order did not differ again') });
+});
+
+test.each([
+  ['an order and its first replay', (isOverlap, { overlaps }) => isOverlap && overlaps <= 2, { complete: false }],
+  ['a run with nothing held', (_isOverlap, { sinceTogether }) => sinceTogether % 10 === 1, { complete: true }],
+])('a rare value that comes by chance in %s is no race', async (_name, isLucky, expected) => {
+  const counts = { overlaps: 0, sinceTogether: 0 };
+  let [open, isTogether, prize] = [0, false, 1];
+  const url = await routes('lottery', {
+    'GET /': async (_req, res) => {
+      const isOverlap = ++open > 1;
+      if (isOverlap) counts.overlaps++;
+      if (isLucky(isOverlap, counts)) prize = 50;
+      await checkpoint('inside').then(() => sleep(1));
+      open--;
+      res.json({ prize });
+    },
+  });
+  const actor = (headers) => call(url, headers);
+  const race = { actors: { A: actor, B: actor }, observe: 'auto' as const, timeout: PATIENCE };
+  const { runs } = await explore({ ...race, observe: undefined, together: 0, setup: () => (counts.overlaps = 9) });
+  let setups = (counts.overlaps = 0);
+  const setup = () => {
+    isTogether ||= ++setups > runs;
+    counts.sinceTogether += Number(isTogether);
+    prize = 1;
+  };
+  expect(await explore({ ...race, setup, together: 2 })).toMatchObject({ ...expected, failures: [] });
 });
 
 test('scenario replays the failure, and passes on the repair', async () => {

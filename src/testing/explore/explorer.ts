@@ -54,6 +54,8 @@ export class Explorer {
   private readonly usualTimeouts = new Set<string>();
   /** A request has waited for something at which `together` may catch a race that no order shows. */
   private hasOpening = false;
+  /** What is run for `together`, to compare with too, is no part of `runs`. */
+  private isCounting = true;
 
   constructor(
     private readonly settings: ExploreSettings,
@@ -119,6 +121,7 @@ export class Explorer {
     const { together, actors } = this.settings;
     // What has made the search's own failures doubtful would do the same to these.
     if (!this.hasOpening || this.lastingDoubt || this.late.doubt || Object.keys(actors).length < 2) return;
+    this.isCounting = false;
     while (this.findings.length === 0 && this.log.together < together) {
       const finding = await this.replays.together(this.log.together++, this.usualTimeouts.size > 0);
       if (finding) this.findings.push(finding);
@@ -228,12 +231,12 @@ export class Explorer {
     path: Path<StepIdentity>,
     judge: Walk['judge'],
   ): Promise<{ walk: Walk; execution: Execution }> {
-    if (this.budget <= 0) throw new OutOfRuns();
+    if (this.isCounting && this.budget <= 0) throw new OutOfRuns();
     const { experience, lessons } = this;
     const onLate = this.late.listener();
     const walk = new Walk({ setting, experience, lessons, injections: this.settings.injections, onLate }, path, judge);
     const execution = await execute(setting, this.conductor, walk);
-    this.runs++;
+    if (this.isCounting) this.runs++;
     return { walk, execution };
   }
 

@@ -2,7 +2,7 @@
 import { messageOf } from '../../support/text';
 import { type Execution, phase, runCheck, type Strategy } from '../conductor/execute';
 import { type Run, RunFailure } from '../conductor/run';
-import { AutoObserver, type Observation } from '../observe';
+import { AutoObserver, type Deviation, type Observation } from '../observe';
 import type { Outcome } from '../race';
 import { Baseline, fingerprint } from './baseline';
 import type { ExploreSettings } from './types';
@@ -24,7 +24,19 @@ export interface Hearing {
 }
 
 /** What `observe: 'auto'` found. Noise that no like run showed can cause one, so it counts only if it comes again. */
-export class Difference extends RunFailure {}
+export class Difference extends RunFailure {
+  // Private, so that a test runner that prints the error does not print this.
+  readonly #deviation: Deviation;
+
+  constructor(deviation: Deviation) {
+    super(deviation.lines.join('\n'), { isVerdict: true });
+    this.#deviation = deviation;
+  }
+
+  get deviation(): Deviation {
+    return this.#deviation;
+  }
+}
 
 export class Judge {
   private readonly baseline: Baseline;
@@ -84,8 +96,8 @@ export class Judge {
       verdict: async ({ failure, outcome }, { isSerial, hadFault }) => {
         if (!seen || !outcome) return failure;
         if (isSerial) return void auto.baseline.add(seen);
-        const differences = await auto.explain(seen, hadFault ? outcome.trace : []);
-        return differences === undefined ? undefined : new Difference(differences, { isVerdict: true });
+        const deviation = await auto.explain(seen, hadFault ? outcome.trace : []);
+        return deviation && new Difference(deviation);
       },
     };
   }

@@ -6,10 +6,15 @@ import type { Outcome } from '../race';
 import { parsePlan } from '../scenario/plan';
 import { type Plan, Script } from '../scenario/script';
 import type { TraceStep } from '../steps/trace-step';
-import type { Judge } from './judge';
+import { Difference, type Judge } from './judge';
 import type { LateSteps } from './late-steps';
 import { timedOut } from './timeouts';
 import type { ExploreSettings, Finding, Recipe } from './types';
+
+const REPLAYS_AGAINST_CHANCE = 3;
+
+const mayBeChance = (failure: RunFailure | undefined): failure is Difference =>
+  failure instanceof Difference && failure.deviation.mayBeChance;
 
 export function findingOf(recipe: Recipe, failure: RunFailure, trace: TraceStep[], remark?: string): Finding {
   const message = remark ? `${failure.message}\n\n${remark}` : failure.message;
@@ -37,9 +42,11 @@ export class Replays {
   }
 
   /** The first of the recipes that fails in the same way. */
-  async firstToFail(recipes: Recipe[], { isVerdict }: RunFailure, settle?: number): Promise<Recipe | undefined> {
+  async firstToFail(recipes: Recipe[], failure: RunFailure, settle?: number): Promise<Recipe | undefined> {
     for (const recipe of recipes) {
-      if ((await this.replay(recipe, settle)).failure?.isVerdict === isVerdict) return recipe;
+      let left = mayBeChance(failure) ? REPLAYS_AGAINST_CHANCE : 1;
+      while (left > 0 && (await this.replay(recipe, settle)).failure?.isVerdict === failure.isVerdict) left--;
+      if (left === 0) return recipe;
     }
     return undefined;
   }
@@ -57,9 +64,11 @@ export class Replays {
     // A timeout that no order of the search ran into comes from a busy machine.
     if (!areTimeoutsUsual && timedOut(run.steps).length > 0) return undefined;
     if (failure && (await this.late.watch())) return undefined;
+    if (mayBeChance(failure) && (await failure.deviation.turnsUp())) return undefined;
     const remark =
       'It was found by chance, in a run in which nothing was held, so there is no order to replay. The race lies in ' +
-      'code that has no step: set stores: true, or mark it with withSteps() or checkpoint().';
+      'code that has no step: set stores: true, or mark it with withSteps() or checkpoint().' +
+      (mayBeChance(failure) ? " If that value is random, use a check in place of observe: 'auto'." : '');
     return failure && findingOf({ order: [], faults: {} }, failure, trace, remark);
   }
 

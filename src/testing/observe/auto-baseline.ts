@@ -1,7 +1,7 @@
 // For `observe: 'auto'`: what the one-after-another orders give. It makes only as many runs as it takes to answer.
 import { arrangements } from './arrangements';
 import { statusesOf } from './answer';
-import { type Differences, Expectation } from './expectation';
+import { type Differences, Expectation, statusesIn } from './expectation';
 import type { Observation } from './observation';
 import { describe, placeOf } from './wording';
 
@@ -15,6 +15,17 @@ interface Known {
 
 type Ranked = Known & { differences: Differences };
 
+/** How a run differs from the nearest serial one. */
+export interface Deviation {
+  lines: string[];
+  /** No status and no row differs, so a value that is random, and is seldom other than usual, could be the cause. */
+  mayBeChance: boolean;
+  /** Runs that nearest order many times more, and resolves to true if it then gives the same. */
+  turnsUp(): Promise<boolean>;
+}
+
+/** They show nine in ten of the values that come one time in ten. */
+const MORE_SAMPLES = 22;
 /** The search's own serial runs that are kept. A system with no noise needs no others. */
 const MOST_FREE = 6;
 
@@ -44,10 +55,10 @@ export class AutoBaseline {
   }
 
   /**
-   * How the run differs from the nearest serial one, in words. None if it fits one. `struck` are the actors that met a
+   * None if the run fits a serial one. `struck` are the actors that met a
    * fault: what they got is not compared, and unless it says that they succeeded, they may have had no effect.
    */
-  async differences(run: Observation, struck: string[]): Promise<string[] | undefined> {
+  async differences(run: Observation, struck: string[]): Promise<Deviation | undefined> {
     if (this.free.some((one) => one.compare(run, struck).size === 0)) return undefined;
     const ranked: Ranked[] = [];
     const rank = (known: Known): Ranked => ({ ...known, differences: known.expectation.compare(run, struck) });
@@ -68,12 +79,28 @@ export class AutoBaseline {
       const isNeeded = ({ sequence, expectation: { samples } }: Ranked, at: number): boolean =>
         !repeated.has(sequence) && (samples.length === 1 || (at === 0 && (samples.at(-1)?.at ?? 0) < run.at));
       const next = ranked.find(isNeeded);
-      if (!next) return describe(nearest.differences, run, nearest.expectation.first);
+      if (!next) return this.deviation(nearest, run, struck);
       repeated.add(next.sequence);
       await this.sample(next.sequence);
       for (const one of ranked) if (one.sequence === next.sequence) Object.assign(one, rank(one));
       if (this.doubt || this.accept(ranked)) return undefined;
     }
+  }
+
+  private deviation(nearest: Ranked, run: Observation, struck: string[]): Deviation {
+    const { sequence, expectation, differences } = nearest;
+    const hasOtherRows = differences.extra.length + differences.missing.length > 0;
+    return {
+      lines: describe(differences, run, expectation.first),
+      mayBeChance: !hasOtherRows && statusesIn(run) === statusesIn(expectation.first),
+      turnsUp: async () => {
+        for (let count = 0; count < MORE_SAMPLES; count++) {
+          await this.sample(sequence);
+          if (this.doubt || this.accept([{ ...nearest, differences: expectation.compare(run, struck) }])) return true;
+        }
+        return false;
+      },
+    };
   }
 
   private accept(ranked: Ranked[]): boolean {

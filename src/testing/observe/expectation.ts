@@ -18,7 +18,7 @@ export interface Differences {
 
 const MOST_SAMPLES = 8;
 
-const statusesIn = ({ items }: Observation): string =>
+export const statusesIn = ({ items }: Observation): string =>
   items
     .flatMap(({ kind, name, value }) => (kind === 'answer' ? [[name, statusesOf(value)].join()] : []))
     .sort()

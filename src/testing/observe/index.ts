@@ -5,10 +5,10 @@ import type { Json } from '../../support/json';
 import { withoutControls } from '../../support/text';
 import type { Outcome } from '../race';
 import { answerOf } from './answer';
-import { AutoBaseline, type SequenceRuns } from './auto-baseline';
+import { AutoBaseline, type Deviation, type SequenceRuns } from './auto-baseline';
 import { type Observation, observationOf } from './observation';
 
-export type { Observation };
+export type { Deviation, Observation };
 
 const READ_BACK = ['sql', 'redis', 'mongo'];
 const MOST_SPOTS = 20;
@@ -59,8 +59,8 @@ export class AutoObserver {
   }
 
   /** Why the run has failed, if it has. `trace` shows the faults that the search chose. */
-  async explain(run: Observation, trace: Outcome['trace']): Promise<string | undefined> {
+  explain(run: Observation, trace: Outcome['trace']): Promise<Deviation | undefined> {
     const struck = trace.filter(({ fault }) => fault !== undefined).map(({ actor }) => actor);
-    return (await this.baseline.differences(run, struck))?.join('\n');
+    return this.baseline.differences(run, struck);
   }
 }
