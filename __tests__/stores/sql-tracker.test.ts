@@ -6,7 +6,8 @@ function connection(dialect, defaults = {}) {
   for (const table of ['a', 'b', 'c']) relationIn(relations, table);
   const functions = new Map([['count', []]]);
   const isolation = dialect === 'mysql' ? 'repeatable read' : 'read committed';
-  const schema = { relations, functions, foreignKeys: [], hiddenCalls: new Set(), everywhere: [], isolation };
+  const routines = { hiddenCalls: new Set(), writers: new Set(), committers: new Set() };
+  const schema = { relations, functions, foreignKeys: [], ...routines, everywhere: [], isolation };
   const catalog = { schema: { ...schema, autocommit: true, writesTakeSnapshot: dialect !== 'mysql', ...defaults } };
   const tracker = new TransactionTracker(dialect);
   /** `written | read`. */

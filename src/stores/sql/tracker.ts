@@ -59,6 +59,7 @@ export class TransactionTracker {
    */
   next(statement: Statement, catalog: Catalog | undefined, shared = false): Tracked {
     if (catalog && statement.parts.some(({ changesSchema }) => changesSchema)) {
+      catalog.former ??= catalog.schema;
       Object.assign(catalog, { schema: undefined, problem: 'a request changed the schema' });
     }
     this.schema = catalog?.schema;

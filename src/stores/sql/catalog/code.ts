@@ -11,6 +11,9 @@ const STATEMENTS =
   REINDEX COMMENT IMPORT REASSIGN SECURITY GLOBAL @@GLOBAL CONSTRAINTS`);
 const BEFORE_BRACKET = words('BEGIN END LOOP IF ELSIF ELSEIF RETURN WHILE');
 
+/** Whether procedural code may end its transaction, itself or in a procedure that it calls. */
+export const mayCommit = (text: string): boolean => /\b(?:commit|rollback|call)\b/i.test(text);
+
 export const readQuery = (text: string, dialect: Dialect): Part[] => readStatement(text, dialect).parts;
 
 export const readExpression = (text: string, dialect: Dialect): Part[] => readQuery(`SELECT ${text}`, dialect);

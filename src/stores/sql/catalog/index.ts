@@ -10,6 +10,8 @@ export type { RunSql };
 export interface Catalog {
   /** With none, every statement conflicts with everything. */
   schema?: Schema | undefined;
+  /** The schema as it was before a request changed it. */
+  former?: Schema | undefined;
   /** Why there is no schema. */
   problem?: string;
 }

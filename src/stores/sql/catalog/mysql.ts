@@ -94,6 +94,8 @@ export async function readMysqlSchema(run: RunSql): Promise<Schema> {
     foreignKeys,
     functions: new Map([...BUILT_IN].filter((name) => !stored.has(name)).map((name) => [name, []])),
     hiddenCalls: stored,
+    writers: stored,
+    committers: stored,
     everywhere: [],
     isolation: isolationIn(variables.get('transaction_isolation') ?? variables.get('tx_isolation') ?? ''),
     autocommit: variables.get('autocommit') === 'ON',

@@ -1,7 +1,7 @@
 import { isolationIn } from '../control';
 import type { Part } from '../part';
 import { words } from '../tokens';
-import { readBody, readExpression, readQuery } from './code';
+import { mayCommit, readBody, readExpression, readQuery } from './code';
 import { relationIn, type ForeignKey, type Relation, type RunSql, type Schema } from './schema';
 
 /** Objects from this number on were not made by initdb. */
@@ -150,11 +150,15 @@ export async function readPostgresSchema(run: RunSql): Promise<Schema> {
   ];
   const [facts, functions, builtIn, everywhere, keys, isolation, standardStrings] = found;
   if (standardStrings !== 'on') throw new Error('standard_conforming_strings is off');
+  const own = functions.filter(([, , language]) => language !== 'c');
+  const names = (rows: FunctionRow[]): Set<string> => new Set(rows.map(([one]) => one));
   return {
     relations: relationsOf(facts),
     foreignKeys: keys.map(foreignKeyOf),
     functions: functionsOf(builtIn, functions),
-    hiddenCalls: new Set(functions.filter(([, , language]) => language !== 'c').map(([one]) => one)),
+    hiddenCalls: names(own),
+    writers: names(own.filter(([, volatility]) => volatility === 'v')),
+    committers: names(own.filter(([, , , body]) => mayCommit(body))),
     everywhere: everywhere.flatMap(([text]) => readExpression(text, 'postgres')),
     isolation: isolationIn(isolation),
     autocommit: true,

@@ -16,6 +16,10 @@ const KINDS = words('insert update delete');
 class Search {
   readonly reach: Reach = { reads: new Set(), writes: new Set() };
   opaque = false;
+  /** It runs code of the schema that uses tables, or may. */
+  hidesRead = false;
+  /** It calls a function that cannot be seen through, and that may write. */
+  hidesWrite = false;
   private readonly seen = new Set<unknown>();
   private readonly work: (() => void)[] = [];
 
@@ -23,7 +27,7 @@ class Search {
 
   run(parts: Part[]): void {
     for (const part of parts) this.part(part, false);
-    while (this.work.length > 0 && !this.opaque) this.work.pop()?.();
+    while (this.work.length > 0) this.work.pop()?.();
   }
 
   private once(key: unknown, job: () => void): void {
@@ -40,12 +44,21 @@ class Search {
     for (const name of part.fields) if (this.schema.hiddenCalls.has(name)) this.call(name);
   }
 
+  private code(parts: Part[], locking = false): void {
+    for (const part of parts) {
+      this.hidesRead ||= part.opaque || part.reads.length + part.writes.length > 0;
+      this.part(part, locking);
+    }
+  }
+
   private call(name: string): void {
     this.once(`call ${name}`, () => {
       const code = this.schema.functions.get(name);
       if (!code) this.opaque = true;
       else if (LOCK_FUNCTION.test(name)) this.reach.writes.add(NAMED_LOCKS);
-      for (const part of code ?? []) this.part(part, false);
+      this.code(code ?? []);
+      this.hidesRead ||= !code && this.schema.hiddenCalls.has(name);
+      this.hidesWrite ||= this.schema.writers.has(name) && (!code || code.some(({ opaque }) => opaque));
     });
   }
 
@@ -57,7 +70,7 @@ class Search {
     for (const key of keys) this.once(key, () => this.follow(key, key.onUpdate));
     this.once(`${kind} ${table}`, () => {
       this.reach[kind === 'read' ? 'reads' : 'writes'].add(table);
-      for (const part of relation.onUse) this.part(part, kind === 'lock');
+      this.code(relation.onUse, kind === 'lock');
       for (const other of relation.family) {
         this.use(other, kind);
         // An update can move a row to another partition.
@@ -74,7 +87,8 @@ class Search {
 
   private change(table: string, relation: Relation, kind: string): void {
     this.opaque ||= relation.opaqueWrites;
-    for (const part of relation.onWrite) this.part(part, false);
+    this.hidesRead ||= relation.opaqueWrites;
+    this.code(relation.onWrite);
     if (kind !== 'delete') for (const sequence of relation.sequences) this.reach.writes.add(sequence);
     for (const key of this.schema.foreignKeys) {
       // The check takes a shared lock, which conflicts with just what a read does.
@@ -96,4 +110,11 @@ export function reachOf(part: Part, schema: Schema | undefined): Reach | undefin
   const search = new Search(schema);
   search.run(part.controls.length > 0 && isPlain ? [part] : [part, ...schema.everywhere]);
   return search.opaque ? undefined : search.reach;
+}
+
+/** Whether they may write, and may read in a function, a trigger, a rule or a policy. */
+export function writesAfterHiddenRead(parts: Part[], schema: Schema): boolean {
+  const search = new Search(schema);
+  search.run(parts);
+  return search.hidesRead && (search.hidesWrite || search.reach.writes.size > 0);
 }

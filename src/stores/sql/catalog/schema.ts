@@ -42,6 +42,10 @@ export interface Schema {
   functions: Map<string, Part[]>;
   /** The users' functions that can be called without looking like a call. */
   hiddenCalls: Set<string>;
+  /** Those of them that are not declared to only read. */
+  writers: Set<string>;
+  /** The procedures that may end their transaction. */
+  committers: Set<string>;
   /** What any statement may run: the functions of users' operators, casts and domains. */
   everywhere: Part[];
   /** A new session's defaults. */

@@ -5,7 +5,7 @@ import type { Query } from '../../../context/query';
 import { valuesDigest } from '../../../context/values-digest';
 import { noteStatement } from '../../read-back/sql';
 import { now } from '../../../support/clock';
-import { type Catalog, readStatement, type Statement, type Tracked, type TransactionTracker } from '..';
+import { canOverlap, type Catalog, readStatement, type Statement, type Tracked, type TransactionTracker } from '..';
 import type { SqlServer } from './connection';
 import { Database } from './database';
 import type { Origin } from './origin';
@@ -62,7 +62,7 @@ export class SqlStep<Result> {
     const { tracker, isAlone } = place;
     const wasOpen = tracker.inTransaction;
     const maySplit = isAlone && !call.streams && !call.staysWhole && gate.search !== undefined;
-    const splits = statement.writeThatReads && !wasOpen && maySplit;
+    const splits = !wasOpen && maySplit && canOverlap(statement, call.text, place.server.dialect, place.catalog);
     if (splits) this.track('BEGIN');
     const tracked = tracker.next(statement, place.catalog, place.isShared && !splits);
     const isOpen = tracker.inTransaction && !splits;

@@ -1,0 +1,94 @@
+// A check and a write within one statement, where the check is in the schema's code and not in the text.
+import { explore } from 'express-api-monkey/testing';
+import mysql from 'mysql2/promise';
+import postgres from 'postgres3';
+import { visitors } from '../helpers/chains';
+import { afterTest } from '../helpers/cleanup';
+import { failureOf } from '../helpers/waiting';
+import { play, shop, usePostgres } from './pg-fixture';
+import { startMariadb } from './servers';
+
+const TAKEN = 'exists (select 1 from bookings)';
+const BOOK = "insert into bookings (who) values ('x')";
+const IF_FREE = `if not ${TAKEN} then ${BOOK}; end if;`;
+const routine = (head, body) => `create or replace ${head} language plpgsql as $$ begin ${body} end $$;`;
+
+describe('PostgreSQL', () => {
+  const db = usePostgres();
+  const check = async () => expect(await db.rows('select from bookings')).toHaveLength(1);
+  const race = async (send) => ({ ...visitors(await shop(send), 'AB'), setup: db.reset, check, together: 0 });
+  const onPool = (text) => {
+    const pool = db.pool();
+    return () => pool.query(text).then(() => null);
+  };
+  const trigger = (body) =>
+    `${routine('function guard() returns trigger', body)}
+    create trigger guard before insert on bookings for each row execute function guard()`;
+
+  test.each([
+    ['a function', routine('function book() returns void', IF_FREE), 'select book()'],
+    [
+      'an SQL function',
+      `create function book_sql() returns void language sql as $$ insert into bookings select 'x' where not ${TAKEN} $$`,
+      'select book_sql()',
+    ],
+    [
+      'a function that only checks',
+      `create function taken() returns boolean stable language sql as $$ select ${TAKEN} $$`,
+      "insert into bookings select 'x' where not taken()",
+    ],
+    ['a trigger', trigger(`if ${TAKEN} then return null; end if; return new;`), BOOK],
+    ['a procedure', routine('procedure book_it()', IF_FREE), 'call public."book_it"()'],
+    ['a DO block', '', `do $$ begin ${IF_FREE} end $$`],
+    ['several statements', '', `set local lock_timeout = 0; insert into bookings select 'x' where not ${TAKEN}`],
+  ])('the race within %s is found', async (_, schema, text) => {
+    await db.rows(schema);
+    const { report } = await failureOf(explore({ ...(await race(onPool(text))), maxRuns: 25 }));
+    expect(report.failures[0].order.join()).toContain('sql COMMIT');
+    expect((await db.busy()).filter(({ state }) => state !== 'active')).toEqual([]);
+  });
+
+  test('and through postgres.js', async () => {
+    await db.rows(routine('function book() returns void', IF_FREE));
+    const sql = postgres(db.url);
+    afterTest(() => sql.end());
+    await expect(explore(await race(async () => await sql`select book()`))).rejects.toThrow('sql COMMIT');
+  });
+
+  test('a function that takes a lock first is cleared', async () => {
+    await db.rows(routine('function book() returns void', `perform pg_advisory_xact_lock(1); ${IF_FREE}`));
+    expect(await explore({ ...(await race(onPool('select book()'))), strict: true })).toMatchObject({ complete: true });
+  });
+
+  test.each([
+    ['a trigger that only computes', trigger('new.who = upper(new.who); return new;'), BOOK],
+    [
+      'a function that only reads',
+      routine('function peek() returns boolean stable', `return ${TAKEN};`),
+      'select peek()',
+    ],
+    ['a procedure that commits', routine('procedure step()', `${BOOK}; commit;`), 'call step()'],
+    ['a block that calls one', routine('procedure step()', `${BOOK}; commit;`), 'do $$ begin call step(); end $$'],
+    ['a text with its own transaction', '', `begin; select from seats; ${BOOK}; commit`],
+    ['what no transaction may hold', '', 'vacuum bookings'],
+  ])('there is no COMMIT of ours for %s', async (_, schema, text) => {
+    await db.rows(schema);
+    const { A, queries } = await play(await shop(onPool(text)), [], 'A');
+    expect([A, queries.length]).toEqual([null, 1]);
+  });
+});
+
+test('MariaDB: the race within a stored function is found', async () => {
+  const mariadb = await startMariadb();
+  const pool = mysql.createPool(mariadb.url);
+  afterTest(() => pool.end().finally(mariadb.stop));
+  await pool.query('create table bookings (who text)');
+  await pool.query(`create function book() returns int begin declare n int;
+    select count(*) into n from bookings; if n = 0 then ${BOOK}; end if; return 1; end`);
+  const race = {
+    ...visitors(await shop(() => pool.query('select book()').then(() => null)), 'AB'),
+    setup: async () => void (await pool.query('delete from bookings')),
+    check: async () => expect((await pool.query('select * from bookings'))[0]).toHaveLength(1),
+  };
+  await expect(explore({ ...race, together: 0 })).rejects.toThrow('sql COMMIT');
+});
