@@ -117,6 +117,7 @@ export class Scope {
   constructor(server: SqlServer, state: { pid: number }) {
     this.session = new Session(server, {
       run: async (text) => (this.way ? rowsOf(ownQuery(this.way.like, text, this.way.handler), this.way.handler) : []),
+      isLent: true,
       id: () => state.pid,
       inTransaction: () => this.way?.connection && this.way.connection.status !== 'I',
     });

@@ -27,6 +27,8 @@ export interface SqlConnection {
   id(): number | undefined;
   /** What the server last said, if that is known and still holds. */
   inTransaction(): boolean | undefined;
+  /** It cannot be cut, but `run` always reaches this one connection, which a pool has lent out. */
+  isLent?: boolean;
   /** Ends it as the network would, and resolves when the driver knows. Its error must not reach the process. */
   cut?(fault: 'reset' | 'close'): Promise<void>;
 }

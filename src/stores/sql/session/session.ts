@@ -28,6 +28,8 @@ export class Session {
   beginner: QueryGate | undefined;
   /** A connection that is shared, or cannot be cut, only seems lost: for the rest of this request's transaction. */
   lost: { gate: QueryGate; error: Error } | undefined;
+  /** The last request that took a lock which outlasts transactions. */
+  locker: QueryGate | undefined;
   /** Set while a call of ours passes the hook. */
   isOurCall = false;
   /** The calls that requests have made and that have not ended, each with whether it is in the driver's hands. */
@@ -111,7 +113,11 @@ export class Session {
     this.own = undefined;
     if (name === 'conflict' && abort !== undefined && isMine && !isBoundary) return void (await run(abort));
     // The server would do this when it noticed, which may be after the caller has gone on.
+    // A rollback may give a lent connection back, so its locks go first. A failed transaction refuses that.
+    const unlocks = name !== 'conflict' && this.connection.isLent === true && this.locker === gate;
+    const isStillLocked = unlocks && (await run(unlock)) === false;
     if (isMine) await run('ROLLBACK');
+    if (isStillLocked) await run(unlock);
     this.tracker.sync(isOpen && !isMine);
     if (name === 'conflict') return;
     if (isAlone && this.connection.cut) {

@@ -10,6 +10,7 @@ import type { SqlServer } from './connection';
 import { Database } from './database';
 import type { Origin } from './origin';
 import type { Session } from './session';
+import { onlyUnlocks, takesSessionLock } from './session-locks';
 
 /** One call of a driver's `query`. */
 export interface SqlCall<Result> {
@@ -75,6 +76,8 @@ export class SqlStep<Result> {
     const query = this.describe(statement, tracked, valuesDigest([call.text, call.values]));
     const send = (): Promise<Result> => this.send(tracked, splits);
     const fail = async (fault: QueryFault): Promise<Error> => {
+      // No real conflict keeps a lock from being let go.
+      if (fault.name === 'conflict' && !fault.after && onlyUnlocks(statement)) await send().catch(() => undefined);
       // With no COMMIT of ours, it would have been committed by now.
       await this.commit?.().catch(() => undefined);
       return this.fail(fault, statement.command, fault.after ? isOpen : wasOpen, !wasOpen || !isOpen);
@@ -95,6 +98,7 @@ export class SqlStep<Result> {
       await noteStatement(gate, { statement, text: call.text, values: call.parameters ?? call.values }, place);
     const isPooled = this.session === undefined;
     const session = this.session ?? (await this.take());
+    if (takesSessionLock(statement)) session.locker = gate;
     // A pool may hand out a connection that somebody left in a transaction. Another request may have come meanwhile.
     const mayBegin = (): boolean =>
       isPooled ? !session.inTransaction() : this.call.origin.isPooled || session.holder === this.gate;
