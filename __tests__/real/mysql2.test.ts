@@ -1,4 +1,6 @@
 import { once } from 'node:events';
+import { int, mysqlTable } from 'drizzle-orm/mysql-core';
+import { drizzle } from 'drizzle-orm/mysql2';
 import { explore } from 'express-api-monkey/testing';
 import knex from 'knex';
 import mysql from 'mysql2';
@@ -78,6 +80,18 @@ describe('every statement is seen, as its own request’s', () => {
     ]);
     expect(queries.sort()).toEqual(['A: SELECT seats', 'A: UPDATE seats', 'B: SELECT seats', 'B: UPDATE seats']);
   });
+});
+
+test('a query that starts when it is awaited has the line that awaits it', async () => {
+  const [orm, seats] = [drizzle(createPool().promise()), mysqlTable('seats', { free: int() })];
+  const url = await shop(async () => {
+    await orm.update(seats).set({ free: 0 });
+    return orm.transaction(async (transaction) => await transaction.select().from(seats));
+  });
+  const { A, trace } = await play(url, [], 'A');
+  expect(A).toEqual([{ free: 0 }, { free: 0 }]);
+  const sources = trace.filter(({ target }) => target === 'seats').map(({ source }) => source);
+  expect([...new Set(sources)]).toEqual(Array(2).fill(expect.stringMatching(/mysql2\.test\.ts:\d+$/)));
 });
 
 test('the forms of a call give the same in a run as outside one', async () => {

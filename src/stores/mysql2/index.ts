@@ -4,11 +4,12 @@ import { currentContext, driverGate, runInContext } from '../../context/request-
 import { bindCallback } from '../callback';
 import type { Driver } from '../driver';
 import { inOrder } from '../order';
-import { originOfCall, queryOn } from '../sql/session';
+import { queryOn } from '../sql/session';
 import { type Method, ownerOf, wrap } from '../wrap';
 import { countRows, HeldCommand } from './command';
 import { addTaken, classOf, sessionOf } from './connection';
 import { hookPool } from './pool';
+import { hookPromises, hookWrapper, originOfCommand } from './promise';
 import type { Callback, Command, Connection, ConnectionClass, Pool } from './types';
 
 const RESETS = /^(ChangeUser|ResetConnection)$/;
@@ -21,7 +22,7 @@ function textOf(command: Command): string | undefined {
 }
 
 function hold(gate: QueryGate, connection: Connection, command: Command, prepare: Command | undefined): void {
-  const [held, origin] = [new HeldCommand(command), originOfCall()];
+  const [held, origin] = [new HeldCommand(command), originOfCommand()];
   const add = (fail: Callback): void => {
     if (prepare) {
       const { onResult } = prepare;
@@ -135,6 +136,10 @@ export const mysql2: Driver = {
   files: {
     'lib/connection.js': hookConnection,
     'lib/pool.js': ({ prototype }: { prototype: Pool }) => hookPoolOf(prototype),
+    'lib/promise/connection.js': hookWrapper,
+    'lib/promise/pool.js': hookWrapper,
+    // Early releases have both in one file.
+    'promise.js': hookPromises,
   },
   hookListed,
 };

@@ -1,9 +1,10 @@
 import { driverGate } from '../../context/request-context';
 import { callBack } from '../callback';
-import { Lending, originOfCall, queryFrom, type SqlPool } from '../sql/session';
+import { Lending, queryFrom, type SqlPool } from '../sql/session';
 import { type Method, wrap } from '../wrap';
 import { answer, countRows, HeldCommand, type Results } from './command';
 import { serverOf, sessionOf } from './connection';
+import { originOfCommand } from './promise';
 import type { Callback, Command, Connection, Pool } from './types';
 
 /** The server has become a replica. The driver drops such a connection, to find the new primary. */
@@ -61,7 +62,7 @@ function query(original: Method<Pool>): Method<Pool> {
     if (!gate) return original.apply(this, args);
     // The driver makes its command, and asks for a connection that it never gets.
     const command = original.apply(Object.create(this, { getConnection: { value() {} } }) as Pool, args) as Command;
-    const [held, origin] = [new HeldCommand(command), originOfCall()];
+    const [held, origin] = [new HeldCommand(command), originOfCommand()];
     const results = queryFrom<Connection, Results>(gate, asSqlPool(this), {
       text: textOf(this, command),
       origin,
@@ -81,7 +82,7 @@ function execute(original: Method<Pool>): Method<Pool> {
     if (!gate || typeof callback !== 'function') return original.apply(this, args);
     const options = (typeof sql === 'object' ? (sql ?? {}) : { sql }) as Command;
     const copied: unknown = Array.isArray(values) ? [...(values as unknown[])] : values;
-    const origin = originOfCall();
+    const origin = originOfCommand();
     const results = queryFrom<Connection, Results>(gate, asSqlPool(this), {
       text: options.sql ?? '',
       values: options.values ?? copied,
