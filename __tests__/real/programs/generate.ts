@@ -46,7 +46,7 @@ const LEVELS = ['read committed', 'repeatable read', 'serializable'];
 /** How many steps it has, at most. */
 export function sizeOf(block) {
   if (Array.isArray(block)) return block.reduce((sum, one) => sum + sizeOf(one), 0);
-  if (typeof block === 'string') return block.includes('(select') ? 2 : 1;
+  if (typeof block === 'string') return /\(select|update seen_a|into logged/.test(block) ? 2 : 1;
   // Parallel steps have orders of their own.
   return block.ifZero ? 1 : sizeOf(block.steps) + (block.transaction ? 2 : block.parallel ? 1 : 0);
 }
