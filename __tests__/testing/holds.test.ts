@@ -78,6 +78,20 @@ test('a timeout of 80 ms, which a busy machine may run into by itself, is no fin
   expect(outcome).toMatchObject({ failures: [] });
 });
 
+test.each([2, 5])('a stall in run %d that fires a timeout, with the answer on its way, is no finding', async (run) => {
+  let runs = 0;
+  const back = await routes('back', {
+    'GET /'(_req, res) {
+      res.end();
+      if (runs === run) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, TURN);
+    },
+  });
+  const get = (req) => fetch(back, { headers: req.monkeyHeaders, signal: AbortSignal.timeout(TIMEOUT) });
+  const url = await routes('s', { 'GET /': (req) => (req.query.who === 'A' ? get(req).catch(() => 504) : sleep(1)) });
+  const report = await explore({ ...visitors(url), setup: () => runs++, check: ({ results }) => results.A.ok });
+  expect([report.failures, runs > run]).toEqual([[], true]);
+});
+
 test('a caller out of sight that gives up on a held call is no finding', async () => {
   const back = await routes('back', { 'GET /': () => 200 });
   // As a service in another language would: it passes the headers on, and its timers cannot be seen.

@@ -82,6 +82,10 @@ export class Activity implements TimerOwner {
     void nextTurn().then(() => (this.branch = undefined));
   }
 
+  onTimeout(): void {
+    this.note({ kind: 'timeout' });
+  }
+
   /** Takes in an async resource that its code has made. Returns what to call when Node has called that back. */
   addResource(type: string, resource: object): (() => void) | undefined {
     if (type === 'Timeout') {

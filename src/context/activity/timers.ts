@@ -10,6 +10,7 @@ const SHORTEST_EXTENSION = 5;
 /** Milliseconds. A library's timer of this length or more is its housekeeping, as is any timer of a pool. */
 const HOUSEKEEPING = 10_000;
 const POOL = /node_modules.*pool/i;
+const ABORT_SIGNAL = 'node:internal/abort_controller';
 const MACHINERY = /^node:(internal\/)?(timers|async_hooks)/;
 
 /** Node's own fields. They are the same from Node 20 to 26. */
@@ -56,6 +57,7 @@ export interface TimerOwner {
   readonly timeouts: Set<string>;
   /** `branch` is set if the timer had been passed over. */
   onFire(branch: { timer: string; ms: number } | undefined): void;
+  onTimeout(): void;
 }
 
 const owners = new WeakMap<NodeTimer, Timers>();
@@ -143,6 +145,12 @@ export class Timers {
     return timer.hasRef() && timer._repeat === null ? !isNodes(origin.frame) : isUsers(origin.frame);
   }
 
+  private isTimeout(timer: NodeTimer, entry: Entry): boolean {
+    const { frame, key } = entry.origin;
+    if (frame.file === ABORT_SIGNAL) return true;
+    return this.mayBeWork(timer, entry) && this.owner.timeouts.has(key) && !this.branches.includes(key);
+  }
+
   private mayFire(timer: NodeTimer): boolean {
     const entry = this.entries.get(timer);
     if (!entry) return true;
@@ -156,6 +164,7 @@ export class Timers {
       return false;
     }
     if (timer._repeat === null) this.entries.delete(timer);
+    if (!this.owner.isOver && this.isTimeout(timer, entry)) this.owner.onTimeout();
     if (!this.mayBeWork(timer, entry)) return true;
     const key = entry.origin.key;
     this.ticks.set(key, (this.ticks.get(key) ?? 0) + 1);

@@ -24,6 +24,8 @@ export type Note =
   | { kind: 'pool' }
   /** One of its timers fired. */
   | { kind: 'pause' }
+  /** A timer that is known to be a timeout fired before it had answered. */
+  | { kind: 'timeout' }
   /** It talked to this address, with no monkey headers. */
   | { kind: 'traffic'; address: string }
   /** It made a call with the headers, from this local port. */

@@ -128,6 +128,8 @@ export class Idleness {
     const worker = this.run.workerOf(token);
     if (!worker || notes.length === 0) return;
     worker.wokenAt = this.run.events;
+    const latest = worker.children.at(-1) ?? worker;
+    if (isStep(latest) && notes.some(({ kind }) => kind === 'timeout')) latest.isOverdue = true;
     for (const note of notes) this.onNote?.(worker, note);
   }
 }

@@ -23,7 +23,7 @@ export interface Suspect {
 /** An order is replayed before it is printed, unless it has every step of a run in which time had no part. */
 function needsReplay({ failure, walk, execution, recipes }: Suspect): boolean {
   const isDoubtful = (step: Step): boolean =>
-    step.action.kind === 'query' || step.abandoned !== undefined || walk.polls.isPoll(step);
+    step.action.kind === 'query' || step.abandoned !== undefined || step.isOverdue || walk.polls.isPoll(step);
   return (
     failure instanceof Difference ||
     recipes.some(namesFields) ||

@@ -10,7 +10,7 @@ function wasOutrun(step: Step): boolean {
 /** The steps whose callers timed out on them. */
 export function timedOut(steps: Step[]): Step[] {
   if (steps.some(({ fault }) => fault !== undefined)) return [];
-  return steps.filter((step) => step.abandoned && !wasOutrun(step));
+  return steps.filter((step) => step.isOverdue || (step.abandoned && !wasOutrun(step)));
 }
 
 export function timedOutInHold(steps: Step[]): Step | undefined {

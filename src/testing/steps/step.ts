@@ -30,6 +30,8 @@ export interface Step extends Node, Pick<Ending, 'status' | 'fault' | 'error' | 
   /** Set if its caller gave up on it, to the state that it was in then. */
   abandoned?: 'held' | 'running';
   abandonedAt?: number;
+  /** A timeout of its caller fired. No closed connection shows that if the answer was already on its way. */
+  isOverdue?: boolean;
   arrival: number;
   start?: number;
   end?: number;
