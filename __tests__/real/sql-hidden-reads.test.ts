@@ -76,6 +76,29 @@ describe('PostgreSQL', () => {
     const { A, queries } = await play(await shop(onPool(text)), [], 'A');
     expect([A, queries.length]).toEqual([null, 1]);
   });
+
+  const spotsOf = async (send) => (await explore({ ...(await race(send)), check: undefined })).blindSpots;
+  const IN_ONE_CALL = [expect.stringMatching(/sql-hidden-reads.test.ts:\d+ may read, write and commit in one call/)];
+
+  test.each([
+    ['call step()', IN_ONE_CALL],
+    [`begin; insert into bookings select 'x' where not ${TAKEN}; commit`, IN_ONE_CALL],
+    [`begin; ${BOOK}; ${BOOK}; commit`, undefined],
+  ])('%s has the blind spots %j', async (text, expected) => {
+    await db.rows(routine('procedure step()', `${IF_FREE} commit;`));
+    expect(await spotsOf(onPool(text))).toEqual(expected);
+  });
+
+  test('a write that reads on a reserved connection of postgres.js is a blind spot', async () => {
+    const sql = postgres(db.url);
+    afterTest(() => sql.end());
+    const book = async () => {
+      const reserved = await sql.reserve();
+      await reserved`insert into bookings select 'x' where not exists (select from bookings)`;
+      reserved.release();
+    };
+    expect(await spotsOf(book)).toEqual(IN_ONE_CALL);
+  });
 });
 
 test('MariaDB: the race within a stored function is found', async () => {

@@ -25,6 +25,8 @@ export interface Query {
   source?: string;
   /** A digest of the values. It tells like queries apart, and is never shown. */
   detail?: string;
+  /** It may read, write and commit in one piece, so that no order lets another statement overlap it. */
+  hidesRace?: boolean;
   /** None: it cannot be seen through, and conflicts with everything. */
   footprint?: Footprint;
 }

@@ -30,7 +30,7 @@ const record =
 
 const query = record(
   { store: text, command: text },
-  { footprint: record({ reads: isStringList, writes: isStringList }, { locks: isStringList }) },
+  { footprint: record({ reads: isStringList, writes: isStringList }, { locks: isStringList }), hidesRace: flag },
 );
 const note = record({ kind: text }, { port: number, ms: number, isEarly: flag });
 const worker = record({

@@ -7,6 +7,6 @@
 //   const needsCommitStep = canOverlap(statement, text, 'postgres', catalog) && !tracker.inTransaction;
 //   const { footprint, isStep, ended } = tracker.next(statement, catalog); // outside a run: tracker.pass(text)
 export { readCatalog, type Catalog, type RunSql } from './catalog';
-export { canOverlap } from './overlap';
+export { canOverlap, mayCheckAndWrite } from './overlap';
 export { readStatement, type Dialect, type Statement } from './statement';
 export { TransactionTracker, type Outcome, type Tracked } from './tracker';

@@ -28,3 +28,9 @@ export function canOverlap(statement: Statement, text: string, dialect: Dialect,
   if (parts.length > 1 && reads.length > 0 && writes.length > 0) return true;
   return schema !== undefined && !statement.setsUp && writesAfterHiddenRead(parts, schema);
 }
+
+/** Whether the text is a program that may decide by what it reads, whether or not a transaction fits round it. */
+export function mayCheckAndWrite({ parts, reads, writes }: Statement): boolean {
+  const isProcedure = parts.some(({ command, opaque }) => opaque && (command === 'CALL' || command === 'DO'));
+  return isProcedure || (parts.length > 1 && reads.length > 0 && writes.length > 0);
+}

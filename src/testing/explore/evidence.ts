@@ -79,6 +79,16 @@ export class EvidenceLog {
       const words = `"${describeAction(action, service)}" talked to ${talk.address}, and that is no step, so it was not ordered`;
       this.addBlindSpot(`${service} ${talk.address}`, `${words}. ${remedyFor(talk)}`);
     }
+    for (const step of walk.order) {
+      if (step.action.kind !== 'query' || !step.action.hidesRace) continue;
+      if (walk.order.every(({ actor }) => actor === step.actor)) break;
+      const place = step.action.source === undefined ? '' : ` at ${step.action.source}`;
+      this.addBlindSpot(
+        `${walk.offers.shapeOf(step)}${place}`,
+        `"${wordsFor(walk, step)}"${place} may read, write and commit in one call, so no order lets another request ` +
+          'overlap it. Send it in a transaction whose COMMIT is a call of its own',
+      );
+    }
     for (const step of walk.offers.confused) {
       this.addBlindSpot(
         walk.offers.shapeOf(step),

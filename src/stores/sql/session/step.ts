@@ -5,7 +5,15 @@ import type { Query } from '../../../context/query';
 import { valuesDigest } from '../../../context/values-digest';
 import { noteStatement } from '../../read-back/sql';
 import { now } from '../../../support/clock';
-import { canOverlap, type Catalog, readStatement, type Statement, type Tracked, type TransactionTracker } from '..';
+import {
+  canOverlap,
+  type Catalog,
+  mayCheckAndWrite,
+  readStatement,
+  type Statement,
+  type Tracked,
+  type TransactionTracker,
+} from '..';
 import type { SqlServer } from './connection';
 import { Database } from './database';
 import type { Origin } from './origin';
@@ -62,8 +70,9 @@ export class SqlStep<Result> {
     const { gate, call, statement, place } = this;
     const { tracker, isAlone } = place;
     const wasOpen = tracker.inTransaction;
-    const maySplit = isAlone && !call.streams && !call.staysWhole && gate.search !== undefined;
-    const splits = !wasOpen && maySplit && canOverlap(statement, call.text, place.server.dialect, place.catalog);
+    const isOwn = !wasOpen && isAlone && gate.search !== undefined;
+    const overlaps = isOwn && canOverlap(statement, call.text, place.server.dialect, place.catalog);
+    const splits = overlaps && !call.streams && !call.staysWhole;
     if (splits) this.track('BEGIN');
     const tracked = tracker.next(statement, place.catalog, place.isShared && !splits);
     const isOpen = tracker.inTransaction && !splits;
@@ -74,6 +83,7 @@ export class SqlStep<Result> {
     // A query that starts within a thenable's `then` has no stack. By now its caller awaits it, and is on this one.
     call.origin.source ??= callSite();
     const query = this.describe(statement, tracked, valuesDigest([call.text, call.values]));
+    if (isOwn && !splits && !isOpen && (overlaps || mayCheckAndWrite(statement))) query.hidesRace = true;
     const send = (): Promise<Result> => this.send(tracked, splits);
     const fail = async (fault: QueryFault): Promise<Error> => {
       // No real conflict keeps a lock from being let go.
