@@ -127,6 +127,37 @@ describe.each<[string, () => Promise<(...command) => Promise<unknown>>]>([
     expect(await differenceIn(await race(count, randomUUID))).toMatch(/^`app:page:[\w-]+\.views` is 1, .* gives 2$/);
   });
 
+  test('a lost extension of an expiry is found', async () => {
+    const send = await connect();
+    const extend = async () => void (await send('expire', 'pass', Number(await send('ttl', 'pass')) + 3600));
+    const setup = () => send('set', 'pass', 'on', 'EX', 3600);
+    expect(await differenceIn(await race(extend, setup))).toMatch(/^`expiry of app:pass` is "20/);
+  });
+
+  test('so is an expiry that a fault leaves out, but not one that is set with its key', async () => {
+    const send = await connect();
+    const alone = async (handle) => {
+      const options = await race(handle, () => send('del', 'rate'));
+      return { ...options, actors: { A: options.actors.A }, inject: ['redis none/reset'] };
+    };
+    const inTwo = () =>
+      send('incr', 'rate').then(() =>
+        send('expire', 'rate', 600).then(
+          () => 200,
+          () => 200,
+        ),
+      );
+    expect(await differenceIn(await alone(() => inTwo().catch(() => 503)))).toMatch(/^`expiry of app:rate` is missing/);
+    await expectCleared(await alone(() => send('set', 'rate', 1, 'EX', 600).catch(() => 503)));
+  });
+
+  test('an expiry that each request renews is no difference', async () => {
+    const send = await connect();
+    await send('set', 'sliding', 'on', 'EX', 600);
+    const visit = async () => void (await send('expire', 'sliding', 600), await send('set', 'seen', 1, 'EX', 600));
+    await expectCleared(await race(visit, () => send('del', 'seen')));
+  });
+
   test('fresh keys, members and entries are no difference', async () => {
     const send = await connect();
     const logIn = async ({ who }) => {

@@ -1,4 +1,5 @@
 // Reads each key before a run first writes it, and again when the run is over, on the app's own connection.
+import { isDeepStrictEqual } from 'node:util';
 import type { Change, Changes } from '../../context/changes';
 import type { Journal, Recorder } from '../../context/journal';
 import type { Json } from '../../support/json';
@@ -31,15 +32,21 @@ elseif kind == 'stream' then
     table.insert(value, cjson.encode(all(entry[2])))
   end
 end
+table.insert(value, 1, string.format('%d', redis.call('PTTL', key)))
 table.insert(value, 1, kind)
 return cjson.encode(value)`;
 
 interface Content {
   shape: Change['shape'];
   value: Json;
+  /** In milliseconds since 1970. */
+  expiry?: number | undefined;
 }
 
-function contentOf([kind, ...parts]: string[]): Content | undefined {
+/** Milliseconds. An expiry that moves by less, on a key that stays as it was, has only been renewed. */
+const RENEWAL = 10_000;
+
+function contentOf(kind: string, parts: string[]): Content | undefined {
   if (kind === 'none') return undefined;
   if (kind === 'string' || kind === 'ReJSON-RL') return { shape: 'value', value: parts[0] ?? '' };
   if (kind === 'list') return { shape: 'list', value: parts };
@@ -48,6 +55,17 @@ function contentOf([kind, ...parts]: string[]): Content | undefined {
   if (kind !== 'hash' && kind !== 'zset' && kind !== 'stream') throw new Error(`it is of the type ${kind}`);
   const pairs = parts.flatMap((name, at) => (at % 2 === 0 ? [[name, parts[at + 1] ?? ''] as const] : []));
   return { shape: 'map', value: Object.fromEntries(pairs) };
+}
+
+/** When a key expires is compared as a value of its own. */
+function expiryChange(change: Change, was: Content | undefined, is: Content | undefined): Change[] {
+  if (!is || (was?.expiry ?? is.expiry) === undefined) return [];
+  const isRenewed = Math.abs((is.expiry ?? NaN) - (was?.expiry ?? NaN)) < RENEWAL;
+  if (isRenewed && isDeepStrictEqual(was?.value, is.value)) return [];
+  const time = new Date(is.expiry ?? was?.expiry ?? 0).toJSON();
+  const { store, target, since } = change;
+  const side = is.expiry === undefined ? { before: time } : { after: time };
+  return [{ store, target: `expiry of ${target}`, id: 'expiry', shape: 'value', since, ...side }];
 }
 
 /** Keys that differ only in an id make one line of the report. */
@@ -85,7 +103,8 @@ class RedisRecorder implements Recorder {
         try {
           const [was, is] = await Promise.all([before, this.content(key)]);
           const shape = was && is && was.shape !== is.shape ? 'value' : ((is ?? was)?.shape ?? 'value');
-          return [{ store: this.store, target: key, id: '', shape, since, before: was?.value, after: is?.value }];
+          const change = { store: this.store, target: key, id: '', shape, since, before: was?.value, after: is?.value };
+          return [change, ...expiryChange(change, was, is)];
         } catch (error) {
           this.unread.add(`${inWords(key)}: ${messageOf(error)}`);
           return [];
@@ -96,7 +115,9 @@ class RedisRecorder implements Recorder {
   }
 
   private async content(key: string): Promise<Content | undefined> {
-    return contentOf(JSON.parse(String(await inTime(this.evaluate(READ, key)))) as string[]);
+    const [kind = '', left, ...parts] = JSON.parse(String(await inTime(this.evaluate(READ, key)))) as string[];
+    const content = contentOf(kind, parts);
+    return content && { ...content, expiry: Number(left) >= 0 ? wallTime() + Number(left) : undefined };
   }
 }
 
