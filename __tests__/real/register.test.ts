@@ -2,7 +2,7 @@
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { scenario } from 'express-api-monkey/testing';
-import { ROOT, start, tempDir } from '../helpers/processes';
+import { exec, ROOT, start, tempDir } from '../helpers/processes';
 import { afterTest } from '../helpers/cleanup';
 import { service } from '../helpers/servers';
 import { PATIENCE } from '../helpers/waiting';
@@ -135,6 +135,19 @@ describe('the examples of docs/register.md', () => {
       ['own', '/seats/7'],
       ['mail', '/send'],
     ]);
+  });
+
+  test("with Fastify's inject(), the body is seen and reaches the handler", async () => {
+    const script = `const app = require('fastify')();
+      const monkey = require('express-api-monkey')();
+      ${fastify}
+      app.post('/graphql', (request) => request.body);
+      const A = (headers) => app.inject({ method: 'POST', url: '/graphql', headers, payload: { query: 'query Seats { n }' } });
+      require('express-api-monkey/testing')
+        .scenario({ actors: { A }, timeout: ${PATIENCE} })
+        .then(({ results, trace }) => console.log(trace[0].operation, results.A.body));`;
+    const { stdout } = await exec(process.execPath, ['-e', script], { cwd: __dirname });
+    expect(stdout).toBe('Seats {"query":"query Seats { n }"}\n');
   });
 
   test('the mount that it warns of loses the context', async () => {

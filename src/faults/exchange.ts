@@ -39,6 +39,11 @@ export function onClosed(req: IncomingMessage, res: ServerResponse, listener: ()
   return stop;
 }
 
+/** One that came over no connection, as from Fastify's `inject()`. Its body is there as soon as it is asked for. */
+export function isSimulated(req: IncomingMessage): boolean {
+  return !('complete' in req);
+}
+
 /** One request and its response, with what faults need to do to them. */
 export class Exchange {
   constructor(
@@ -59,7 +64,7 @@ export class Exchange {
   /** Whether more of the request is to come. On HTTP/2, `complete` would also wait for somebody to read it. */
   get isUploading(): boolean {
     const { req } = this;
-    return !req.complete && !req.destroyed && !streamOf(req)?.state.remoteClose;
+    return !req.complete && !isSimulated(req) && !req.destroyed && !streamOf(req)?.state.remoteClose;
   }
 
   /** Resolves after `ms`, or as soon as the client has left. */

@@ -1,7 +1,7 @@
 // Looks at the body of a held request. Nothing is read from the stream: its buffer is looked into, and what Node pushes
 // into it is watched. So the handler finds the request as it would have.
 import type { IncomingMessage } from 'node:http';
-import { type Exchange, onClosed } from '../faults/exchange';
+import { type Exchange, isSimulated, onClosed } from '../faults/exchange';
 import { startStreamBody, streamOf } from '../faults/http2';
 import { Alarm, nextTurn, now } from '../support/clock';
 import { hasBody } from '../support/has-body';
@@ -81,6 +81,7 @@ export function peekBody(exchange: Exchange): Promise<Peek> {
     };
     alarm = wait(length);
     stopWatching = onClosed(req, exchange.res, () => finish(false));
-    startStreamBody(req);
+    if (isSimulated(req)) req.read(0);
+    else startStreamBody(req);
   });
 }
