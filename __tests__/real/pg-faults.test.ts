@@ -44,6 +44,20 @@ describe.each(Object.entries(CALLERS))('through %s', (_, caller) => {
   });
 });
 
+test('code that keeps a cut connection from its pool gets a warning', async () => {
+  const warn = jest.spyOn(console, 'warn').mockReturnValue();
+  const pool = db.pool();
+  const url = await shop(async () => {
+    const client = await pool.connect();
+    afterTest(() => client.release());
+    await client.query('begin');
+  });
+  await send(url, 'sql BEGIN none/reset');
+  await until(() => warn.mock.calls.length > 0);
+  expect(warn.mock.calls).toEqual([[expect.stringContaining('has not given it back to its pool')]]);
+  warn.mockRestore();
+});
+
 describe('conflict', () => {
   const errorOf = (promise) =>
     promise.then(

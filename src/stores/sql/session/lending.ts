@@ -2,8 +2,13 @@
 import type { EventEmitter } from 'node:events';
 import type { QueryGate } from '../../../context/operation';
 import { runInContext } from '../../../context/request-context';
+import { Alarm } from '../../../support/clock';
+import { warn } from '../../../support/log';
 import type { SqlServer } from './connection';
 import type { Session } from './session';
+
+/** Milliseconds. */
+const OVERDUE = 2000;
 
 export interface PoolView<Connection> {
   server: SqlServer;
@@ -46,7 +51,8 @@ export class Lending<Connection extends object> {
     }
     const connection = await (isServed ? gate.prepare(() => taken) : taken.finally(() => this.waiters.delete(taken)));
     this.lentToRequests.add(connection);
-    Object.assign(this.sessionOf(connection), { holder: gate, server: this.server });
+    const onCut = (): Alarm => new Alarm(OVERDUE, () => this.warnIfKept(connection));
+    Object.assign(this.sessionOf(connection), { holder: gate, server: this.server, onCut });
     return connection;
   }
 
@@ -64,6 +70,14 @@ export class Lending<Connection extends object> {
       this.wakeFirst();
     };
     if (fate === 'dropped' || !session.afterHeld(fate === 'cuts', now)) runInContext(undefined, now);
+  }
+
+  private warnIfKept(connection: Connection): void {
+    if (!this.lentToRequests.has(connection) || !this.pool.counts().all.includes(connection)) return;
+    warn(
+      'a fault cut a connection, and the request has not given it back to its pool. That leak would follow a real cut ' +
+        'too, and a pool that is used up hangs. Release the connection in a finally that also covers BEGIN',
+    );
   }
 
   /** The first in line is no longer idle: it gets this connection or a new one, unless a newcomer is quicker. */

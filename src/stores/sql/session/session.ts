@@ -30,6 +30,8 @@ export class Session {
   lost: { gate: QueryGate; error: Error } | undefined;
   /** The last request that took a lock which outlasts transactions. */
   locker: QueryGate | undefined;
+  /** Told when a fault has cut the connection. */
+  onCut: (() => void) | undefined;
   /** Set while a call of ours passes the hook. */
   isOurCall = false;
   /** The calls that requests have made and that have not ended, each with whether it is in the driver's hands. */
@@ -124,6 +126,7 @@ export class Session {
       await run(unlock);
       this.tracker.reset();
       await this.connection.cut(name);
+      this.onCut?.();
     } else if (isMine && !isBoundary) this.lost = { gate, error };
   }
 
