@@ -28,19 +28,17 @@ function spyOn<Target extends object>(
   method: string,
   listener: ((target: Target, first: unknown) => void) | undefined,
 ): () => void {
-  const before = Object.getOwnPropertyDescriptor(prototype, method);
   const original = Reflect.get(prototype, method) as (...args: unknown[]) => unknown;
   function spy(this: Target, ...args: unknown[]): unknown {
     listener?.(this, args[0]);
     return original.apply(this, args);
   }
-  Object.defineProperty(prototype, method, { value: spy, configurable: true, writable: true });
+  // Only the value changes, there and back. To add and delete a property would have V8 compile all socket code again.
+  Reflect.set(prototype, method, spy);
   return () => {
     listener = undefined;
     // If someone has wrapped it since, it stays in their chain and does nothing.
-    if (Reflect.get(prototype, method) !== spy) return;
-    if (before) Object.defineProperty(prototype, method, before);
-    else Reflect.deleteProperty(prototype, method);
+    if (Reflect.get(prototype, method) === spy) Reflect.set(prototype, method, original);
   };
 }
 
