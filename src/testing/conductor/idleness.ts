@@ -6,6 +6,8 @@ import { hasHandler, isStep, isWaiting, openSteps, type Worker } from '../steps/
 import type { Observer, Run } from './run';
 
 const SHORTEST_HORIZON = 1000;
+/** Milliseconds in which most requests come to their next step, or to their end. */
+const HOP = 10;
 
 /** The longest timer that is waited for, in milliseconds. */
 export function horizonOf({ settle }: Setting): number {
@@ -64,6 +66,7 @@ export class Idleness {
   constructor(
     private readonly run: Run,
     private readonly question: () => Question,
+    private readonly blocked: { has(worker: Worker): boolean },
     private readonly onNote?: (worker: Worker, note: Note) => void,
   ) {}
 
@@ -87,7 +90,9 @@ export class Idleness {
   /** Resolves to true once nobody is known to be working, or to false if it `isEnough` or nothing happens for `ms`. */
   async wait(ms: number, isEnough = (): boolean => false): Promise<boolean> {
     const { run } = this;
-    for (;;) {
+    for (let isVoid = run.observers.size > 2; ; isVoid = true) {
+      // While a request passes from process to process, each of its moves would void the answers.
+      if (isVoid) await run.until(() => isEnough() || !run.busy.some(this.isOnItsWay), HOP);
       const { handoffs } = run;
       const observers = [...run.observers];
       this.answers = new Map();
@@ -102,6 +107,9 @@ export class Idleness {
       if (run.handoffs === handoffs) return true;
     }
   }
+
+  private readonly isOnItsWay = (worker: Worker): boolean =>
+    (!isStep(worker) || hasHandler(worker)) && !this.blocked.has(worker);
 
   /** Tells them who is paused now, and waits for no answer. */
   tell(): void {

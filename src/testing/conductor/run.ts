@@ -74,6 +74,11 @@ export class Run {
     for (const actor of this.actors) this.callers.set(this.tokenOf(actor), actor);
   }
 
+  /** Milliseconds since it began. */
+  get time(): number {
+    return now() - this.began;
+  }
+
   get held(): Step[] {
     return [...this.channels.keys()].filter((step) => step.state === 'held');
   }
@@ -212,10 +217,6 @@ export class Run {
     for (const channel of this.channels.values()) channel.drop();
     this.observers.clear();
     this.channels.clear();
-  }
-
-  private get time(): number {
-    return now() - this.began;
   }
 
   /** No closed connection shows that a request has given up on a query that hangs. That it moves on does. */

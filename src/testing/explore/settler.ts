@@ -52,6 +52,7 @@ export class Settler {
     this.idleness = new Idleness(
       run,
       () => this.question(),
+      this.blocked,
       (worker, note) => {
         if (note.kind === 'pool') this.queued.add(worker);
         options.onNote(worker, note);

@@ -1,4 +1,5 @@
 // The strategy of `scenario`: listed steps go in their order, and all others at once.
+import type { Question } from '../../context/activity/types';
 import { LANDING } from '../../link/messages';
 import { Alarm, now } from '../../support/clock';
 import type { Strategy } from '../conductor/execute';
@@ -18,6 +19,9 @@ export interface Plan {
   startsTogether?: boolean;
 }
 
+/** Milliseconds. Most holds end sooner, and to pause their timeouts would cost more time than they take. */
+const HARMLESS_HOLD = 20;
+
 export class Script implements Strategy {
   readonly outlastsErrors = false;
   private awaiting: Awaiting = { kind: 'finish' };
@@ -35,11 +39,12 @@ export class Script implements Strategy {
   async drive(run: Run, state: unknown): Promise<void> {
     const { setting, plan } = this;
     const binder = new Binder(plan.order, plan.faults, labelState(state));
-    const idleness = new Idleness(run, () => ({
+    const question = (): Question => ({
       paused: this.isPausing ? pausedIn(run, (worker) => this.blocked.has(worker)) : [],
       branches: [],
       horizon: horizonOf(setting),
-    }));
+    });
+    const idleness = new Idleness(run, question, this.blocked);
     const onArrival = (step: Step): void => {
       const fault = binder.faultFor(step);
       const ordersLanding = plan.order.some(({ actor, what }) => what === LANDING && actor === step.actor.name);
@@ -109,7 +114,9 @@ export class Script implements Strategy {
    * rest they run again, since the order may be waiting for one of them.
    */
   private async pauseUntil(run: Run, idleness: Idleness, condition: () => boolean): Promise<void> {
-    if (condition()) return;
+    const heldSince = Math.min(run.time, ...run.held.map(({ arrival }) => arrival));
+    const left = this.isPausing ? 0 : heldSince + HARMLESS_HOLD - run.time;
+    if (condition() || (left > 0 && (await run.until(condition, left)))) return;
     const horizon = horizonOf(this.setting);
     const due = now() + this.setting.timeout / 2;
     const isEnough = (): boolean => condition() || now() > due;
