@@ -1,3 +1,4 @@
+import { BoundedMap } from '../../support/bounded-map';
 import { WRITING } from './keywords';
 import { readPart, type Part } from './part';
 import { tokenize, type Dialect } from './tokens';
@@ -28,6 +29,7 @@ export interface Statement {
   parts: Part[];
 }
 
+const LONGEST_KEPT = 4000;
 const MAX_SHOWN = 4000;
 
 const unique = (names: string[]): string[] => [...new Set(names)];
@@ -37,8 +39,19 @@ function isWriteThatReads({ command, reads, writes }: Part): boolean {
   return WRITING.has(command) && (reads.length > 0 || joined);
 }
 
-/** Takes time in proportion to the text, and never throws. */
+/** Each run of a search sends the same texts. */
+const known = new BoundedMap<string, Statement>(300);
+
+/** Takes time in proportion to the text, and never throws. The result is shared, and must not be changed. */
 export function readStatement(text: string, dialect: Dialect): Statement {
+  if (typeof text !== 'string' || text.length > LONGEST_KEPT) return read(text, dialect);
+  const key = `${dialect} ${text}`;
+  const statement = known.get(key) ?? read(text, dialect);
+  if (!known.has(key)) known.set(key, statement);
+  return statement;
+}
+
+function read(text: string, dialect: Dialect): Statement {
   const { tokens, doubtful } = tokenize(typeof text === 'string' ? unwrap(text) : '', dialect);
   const { statements, balanced } = toTrees(tokens);
   const unreadable = doubtful || !balanced || typeof text !== 'string';

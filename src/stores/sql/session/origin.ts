@@ -13,6 +13,9 @@ const POOLING = /\/node_modules\/(knex|sequelize|@sequelize|slonik|@slonik)\//;
 const CONNECTING = /\/knex\/lib\/client\.js$|\/@?sequelize\/.*\/connection-manager\.js$/;
 const EXECUTING = /\/knex\/lib\/execution\//;
 
+/** Like stacks share their list of frames. */
+const known = new WeakMap<Frame[], Origin>();
+
 function has(frames: Frame[], pattern: RegExp): boolean {
   return frames.some(({ file }) => pattern.test(file.replaceAll('\\', '/')));
 }
@@ -20,6 +23,12 @@ function has(frames: Frame[], pattern: RegExp): boolean {
 /** Call it before anything is awaited. */
 export function originOfCall(): Origin {
   const frames = callers();
+  const origin = known.get(frames) ?? originIn(frames);
+  known.set(frames, origin);
+  return { ...origin };
+}
+
+function originIn(frames: Frame[]): Origin {
   const user = frames.find(isUsers);
   return {
     source: user && describeFrame(user),
