@@ -94,7 +94,8 @@ export class Link implements SearchScope {
     const n = ++this.count;
     if (this.steps.size === 0) this.lastHeard = now();
     // The request goes on in its own async context, not in that of the request which opened the link.
-    const onTurn = AsyncResource.bind(listener.onTurn);
+    const scope = new AsyncResource('api-monkey step');
+    const onTurn: StepListener['onTurn'] = (turn) => scope.runInAsyncScope(listener.onTurn, undefined, turn);
     this.steps.set(n, { listener: { ...listener, onTurn }, hadTurn: false });
     if (this.socket.destroyed) this.drop(n);
     else this.send({ type: 'arrive', n, ...arrival });

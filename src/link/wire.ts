@@ -18,15 +18,13 @@ const listOf =
     Array.isArray(value) && value.every(item);
 
 /** A field that is not named here has to be text, which is all that the first version of the link accepts. */
-const record =
-  (required: Record<string, Shape>, optional: Record<string, Shape> = {}): Shape =>
-  (value) =>
+function record(required: Record<string, Shape>, optional: Record<string, Shape> = {}): Shape {
+  const [names, shapes] = [Object.keys(required), new Map(Object.entries({ ...optional, ...required }))];
+  return (value) =>
     isRecord(value) &&
-    Object.entries(required).every(([name, shape]) => shape(value[name])) &&
-    Object.entries(value).every(
-      ([name, field]) =>
-        Object.hasOwn(required, name) || (Object.hasOwn(optional, name) ? optional[name] : text)?.(field),
-    );
+    names.every((name) => Object.hasOwn(value, name)) &&
+    Object.keys(value).every((name) => (shapes.get(name) ?? text)(value[name]));
+}
 
 const query = record(
   { store: text, command: text },

@@ -15,8 +15,8 @@ export interface QueryTurn {
   /** The conductor's directive for it. */
   fault: string | undefined;
   wantsAnswer: boolean;
-  /** Aborts if the run ends before the query does. */
-  signal: AbortSignal;
+  /** It aborts if the run ends before the query does. Only a fault needs one, and it is slow to make. */
+  signal: () => AbortSignal;
   end: (ending: Parameters<StepReporter['end']>[0]) => void;
 }
 
@@ -59,7 +59,7 @@ export class Participation {
         reporter.end(ending);
       };
       const onTurn: StepListener['onTurn'] = ({ fault, wantsAnswer = false }) =>
-        resolve({ fault, wantsAnswer, signal: dropped.signal, end });
+        resolve({ fault, wantsAnswer, signal: () => dropped.signal, end });
       const reporter = this.link.arrive({ ...this.place, query: bounded(query) }, { onTurn, onDrop });
     });
   }

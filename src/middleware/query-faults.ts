@@ -26,7 +26,7 @@ export interface Conducted {
   /** Its fault, which goes before the request's own rules. */
   rule?: AppliedRule;
   /** Aborts when the run is over, which ends a delay or a hang. */
-  signal?: AbortSignal;
+  signal?: () => AbortSignal;
   onApplied?: (directive: Directive) => void;
 }
 
@@ -82,7 +82,7 @@ export class QueryFaults implements QueryGate {
     const sent = after ? send() : undefined;
     await sent?.catch(() => undefined);
     if (waits(directive)) {
-      const wait = { ms: fault === 'hang' ? Infinity : delay, sends: !after && !fault, signal };
+      const wait = { ms: fault === 'hang' ? Infinity : delay, sends: !after && !fault, signal: signal?.() };
       await (this.waiting ??= new QueryWaits(exchange)).wait(wait, slots, operation);
     }
     if (!isQueryFault(fault)) return sent ?? send();

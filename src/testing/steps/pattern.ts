@@ -52,8 +52,8 @@ export function compileStep(
   labels: Map<string, string>,
 ): (step: Step) => boolean {
   const tests = compileWords(what, labels);
-  return ({ action, ...step }) =>
+  return (step) =>
     step.actor.name === actor &&
     (service === undefined || plain(service) === plain(step.service ?? '')) &&
-    tests.get(action.kind)?.matches(action) === true;
+    tests.get(step.action.kind)?.matches(step.action) === true;
 }
