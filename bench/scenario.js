@@ -10,27 +10,30 @@ const RUNS = 500;
 const order = ['A: PUT /event/:id', 'B: PUT /event/:id', 'B: PUT /job/:id', 'A: PUT /job/:id'];
 
 withDemo(async ({ race, isLost, writes }) => {
-  const byScenario = async () => isLost((await scenario({ ...race, order })).state);
-  const byHeader = async () => {
-    const id = await race.setup();
+  const byScenario = (id) => scenario({ ...race, setup: () => id, order });
+  const byHeader = async (id) => {
     const a = race.actors.A({ monkey_PUT_job: '750/none' }, id);
     await once(writes, 'write');
     await Promise.all([a, race.actors.B({}, id)]);
-    return isLost(id);
+  };
+  /** To make the event and to read it back is the same work either way, and is not timed. */
+  const play = async (way) => {
+    const id = await race.setup();
+    return { time: await timed(() => way(id)), isLost: await isLost(id) };
   };
 
   const spin = 'for (const end = Date.now() + 300_000; Date.now() < end; );';
   const spinners = Array.from({ length: availableParallelism() }, () => new Worker(spin, { eval: true }));
   let lost = 0;
   try {
-    for (let run = 0; run < RUNS; run++) lost += await byScenario();
+    for (let run = 0; run < RUNS; run++) lost += (await play(byScenario)).isLost;
   } finally {
     await Promise.all(spinners.map((worker) => worker.terminate()));
   }
   report(`lost updates in ${RUNS} runs, with every core busy`, lost, { atLeast: RUNS });
 
-  const samples = await inTurn(21, { scenario: () => timed(byScenario), header: () => timed(byHeader) });
-  const [ours, header] = [median(samples.scenario), median(samples.header)];
+  const samples = await inTurn(21, { scenario: () => play(byScenario), header: () => play(byHeader) });
+  const [ours, header] = [samples.scenario, samples.header].map((plays) => median(plays.map(({ time }) => time)));
   report(
     'time, against the header version',
     ours / header,
