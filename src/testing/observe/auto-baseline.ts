@@ -122,12 +122,19 @@ export class AutoBaseline {
     }
   }
 
+  /** If a serial run of the search gave just the same, the two have no noise, and a further sample can be saved. */
+  private expectationOf(run: Observation): Expectation {
+    const twin = this.free.find((one) => one.compare(run).size === 0)?.first;
+    const both = twin && new Expectation(twin);
+    return both?.add(run) ? both : new Expectation(run);
+  }
+
   private async sample(sequence: string[]): Promise<void> {
     const expectations = this.known.get(JSON.stringify(sequence)) ?? [];
     let at = 0;
     for await (const run of this.runs(sequence)) {
       const expectation = expectations[at];
-      if (!expectation) expectations[at] = run && new Expectation(run);
+      if (!expectation) expectations[at] = run && this.expectationOf(run);
       else if (run && !expectation.add(run)) {
         const [line = ''] = describe(expectation.compare(run), run, expectation.first);
         this.doubt ??=
