@@ -1,6 +1,6 @@
 // What is read back is bounded, in size and in time.
 import { createHash } from 'node:crypto';
-import { Alarm, now } from '../../support/clock';
+import { Alarm } from '../../support/clock';
 import { isJsonObject, type Json } from '../../support/json';
 
 /** Rows of one table, documents of one collection, keys of one server, or entries of one key. */
@@ -9,10 +9,8 @@ const LONGEST_TEXT = 10_000;
 /** Milliseconds. */
 export const PATIENCE = 5000;
 
-const START = Date.now() - now();
-
-/** For `Change.since`. Fake timers that come later do not stop it. */
-export const wallTime = (): number => START + now();
+/** For `Change.since`, so it is the clock that processes share. Fake timers that come later do not stop it. */
+export const wallTime: () => number = Date.now.bind(Date);
 
 export function inTime<Result>(answer: Promise<Result>): Promise<Result> {
   return new Promise((resolve, reject) => {

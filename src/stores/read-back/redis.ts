@@ -5,7 +5,7 @@ import type { Journal, Recorder } from '../../context/journal';
 import type { Json } from '../../support/json';
 import { messageOf } from '../../support/text';
 import { type Command, isFlagged, isScript, keysOf, nameOf } from '../redis/commands';
-import { inTime, MOST_ROWS, wallTime } from './limits';
+import { inTime, MOST_ROWS } from './limits';
 
 /** Runs a script of ours on one key. */
 export type Evaluate = (script: string, key: string) => Promise<unknown>;
@@ -33,6 +33,8 @@ elseif kind == 'stream' then
   end
 end
 table.insert(value, 1, string.format('%d', redis.call('PTTL', key)))
+local time = redis.call('TIME')
+table.insert(value, 1, string.format('%d.%06d', time[1], time[2]))
 table.insert(value, 1, kind)
 return cjson.encode(value)`;
 
@@ -41,6 +43,12 @@ interface Content {
   value: Json;
   /** In milliseconds since 1970. */
   expiry?: number | undefined;
+}
+
+interface Reading {
+  /** By the server's clock, which is the same for every service. */
+  at: number;
+  content: Content | undefined;
 }
 
 /** Milliseconds. An expiry that moves by less, on a key that stays as it was, has only been renewed. */
@@ -76,7 +84,7 @@ const mayWrite = (command: Command): boolean =>
 
 class RedisRecorder implements Recorder {
   readonly store = 'redis';
-  private readonly keys = new Map<string, { since: number; before: Promise<Content | undefined> }>();
+  private readonly keys = new Map<string, Promise<Reading>>();
   private readonly unread = new Set<string>();
 
   constructor(private readonly evaluate: Evaluate) {}
@@ -90,18 +98,18 @@ class RedisRecorder implements Recorder {
         if (!canRead) this.unread.add(`${inWords(key)}: its connection was blocked, or inside a MULTI`);
         else if (key.includes('\ufffd')) this.unread.add('redis: a key is not text');
         else if (this.keys.size >= MOST_ROWS) this.unread.add(`redis: a run wrote more than ${MOST_ROWS} keys`);
-        else this.keys.set(key, { since: wallTime(), before: this.content(key) });
+        else this.keys.set(key, this.readKey(key));
       }
-      reads.push(...keys.flatMap((key) => this.keys.get(key)?.before ?? []));
+      reads.push(...keys.flatMap((key) => this.keys.get(key) ?? []));
     }
     await Promise.allSettled(reads);
   }
 
   async read(): Promise<Changes> {
     const changes = await Promise.all(
-      [...this.keys].map(async ([key, { since, before }]): Promise<Change[]> => {
+      [...this.keys].map(async ([key, before]): Promise<Change[]> => {
         try {
-          const [was, is] = await Promise.all([before, this.content(key)]);
+          const [{ at: since, content: was }, { content: is }] = await Promise.all([before, this.readKey(key)]);
           const shape = was && is && was.shape !== is.shape ? 'value' : ((is ?? was)?.shape ?? 'value');
           const change = { store: this.store, target: key, id: '', shape, since, before: was?.value, after: is?.value };
           return [change, ...expiryChange(change, was, is)];
@@ -114,10 +122,10 @@ class RedisRecorder implements Recorder {
     return { changes: changes.flat(), unread: [...this.unread] };
   }
 
-  private async content(key: string): Promise<Content | undefined> {
-    const [kind = '', left, ...parts] = JSON.parse(String(await inTime(this.evaluate(READ, key)))) as string[];
-    const content = contentOf(kind, parts);
-    return content && { ...content, expiry: Number(left) >= 0 ? wallTime() + Number(left) : undefined };
+  private async readKey(key: string): Promise<Reading> {
+    const [kind = '', seconds, left, ...parts] = JSON.parse(String(await inTime(this.evaluate(READ, key)))) as string[];
+    const [at, content] = [Number(seconds) * 1000, contentOf(kind, parts)];
+    return { at, content: content && { ...content, expiry: Number(left) >= 0 ? at + Number(left) : undefined } };
   }
 }
 
