@@ -112,10 +112,10 @@ test.each([
   );
 });
 
-test('a clock that ticks only after the first like runs is noise too', async () => {
+test.each([3, 4, 5, 6, 7, 8, 9])('a clock that ticks only in run %d is noise too', async (tick) => {
   let runs = 0;
   const race = await counter(
-    json((count) => ({ count, day: `day-${Math.floor(runs / 6)}` })),
+    json((count) => ({ count, day: `day-${Number(runs >= tick)}` })),
     { repaired: true },
   );
   await expectCleared({ ...race, setup: () => void (runs++, race.setup()) });

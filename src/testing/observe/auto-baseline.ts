@@ -36,6 +36,9 @@ const inAnswers = ({ mismatches }: Differences): number =>
 const nearestFirst = ({ differences: one }: Ranked, { differences: other }: Ranked): number =>
   inAnswers(one) - inAnswers(other) || one.size - other.size;
 
+const isOnlyInValues = ({ differences: { extra, missing }, expectation }: Ranked, run: Observation): boolean =>
+  extra.length + missing.length === 0 && statusesIn(run) === statusesIn(expectation.first);
+
 export class AutoBaseline {
   /** Set if like runs are so unlike that no run can be judged. */
   doubt: string | undefined;
@@ -76,8 +79,11 @@ export class AutoBaseline {
       const [nearest] = ranked;
       if (!nearest)
         return void (this.doubt = 'no one-after-another run came to its end, so there was nothing to compare with');
-      const isNeeded = ({ sequence, expectation: { samples } }: Ranked, at: number): boolean =>
-        !repeated.has(sequence) && (samples.length === 1 || (at === 0 && (samples.at(-1)?.at ?? 0) < run.at));
+      const isNeeded = (one: Ranked, at: number): boolean => {
+        const { samples } = one.expectation;
+        const mayHaveTicked = (samples.at(-1)?.at ?? 0) < run.at && (at === 0 || isOnlyInValues(one, run));
+        return !repeated.has(one.sequence) && (samples.length === 1 || mayHaveTicked);
+      };
       const next = ranked.find(isNeeded);
       if (!next) return this.deviation(nearest, run, struck);
       repeated.add(next.sequence);
@@ -89,10 +95,9 @@ export class AutoBaseline {
 
   private deviation(nearest: Ranked, run: Observation, struck: string[]): Deviation {
     const { sequence, expectation, differences } = nearest;
-    const hasOtherRows = differences.extra.length + differences.missing.length > 0;
     return {
       lines: describe(differences, run, expectation.first),
-      mayBeChance: !hasOtherRows && statusesIn(run) === statusesIn(expectation.first),
+      mayBeChance: isOnlyInValues(nearest, run),
       turnsUp: async () => {
         for (let count = 0; count < MORE_SAMPLES; count++) {
           await this.sample(sequence);
