@@ -1,6 +1,8 @@
 // What a request sends that is no step: it keeps its place, and the request does not pass for idle meanwhile.
 import type { QueryGate } from '../context/operation';
+import { driverGate, runInContext } from '../context/request-context';
 import { afterQueued } from './order';
+import { wrap } from './wrap';
 
 /** The same outcome as `promise`, which must end by itself. */
 export function busyWith<Result>(gate: QueryGate | undefined, promise: Promise<Result>): Promise<Result> {
@@ -13,4 +15,17 @@ export async function sendAside<Result>(
   send: () => Result | Promise<Result>,
 ): Promise<Result> {
   return afterQueued(gate, connection, () => busyWith(gate, Promise.resolve(send())));
+}
+
+/** For a method such as `connect`. What it starts outlives the request: handshake, pings and reconnects belong to none. */
+export function hookSetUp(prototype: object, name: string): void {
+  wrap<object, Promise<unknown>>(
+    prototype,
+    name,
+    (original) =>
+      function (...args) {
+        const [gate, call] = [driverGate(), (): Promise<unknown> => original.apply(this, args)];
+        return gate ? busyWith(gate, runInContext(undefined, call)) : call();
+      },
+  );
 }

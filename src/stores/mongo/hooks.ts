@@ -1,7 +1,7 @@
 // The hooks are on the driver's public classes, which change little between versions and name the user's method.
 import { promisify } from 'node:util';
-import { driverGate, runInContext } from '../../context/request-context';
-import { busyWith } from '../aside';
+import { driverGate } from '../../context/request-context';
+import { hookSetUp } from '../aside';
 import { callBack } from '../callback';
 import { ownerOf, wrap } from '../wrap';
 import { perform } from './perform';
@@ -160,20 +160,6 @@ export function hookClasses(prototypes: Prototypes, errors: Errors): void {
   hook(session, 'commitTransaction', readEnd);
   hook(session, 'abortTransaction', readEnd);
   for (const [owner, names] of Object.entries(SET_UP)) {
-    for (const name of names) {
-      wrap<object, Promise<unknown>>(
-        prototypes[owner as keyof typeof SET_UP],
-        name,
-        (original) =>
-          function (...args) {
-            const gate = driverGate();
-            if (!gate) return original.apply(this, args);
-            return busyWith(
-              gate,
-              runInContext(undefined, () => original.apply(this, args)),
-            );
-          },
-      );
-    }
+    for (const name of names) hookSetUp(prototypes[owner as keyof typeof SET_UP], name);
   }
 }

@@ -1,9 +1,10 @@
 // In redis 4, every way of sending ends in a private method. So the hook is one level down, on the client's queue.
 import type { EventEmitter } from 'node:events';
 import { driverGate } from '../../context/request-context';
+import { hookSetUp } from '../aside';
 import { wrap } from '../wrap';
 import { type Command, isStep, nameOf } from './commands';
-import { type Errors, hookConnect, lostError } from './node-redis-shared';
+import { type Errors, lostError } from './node-redis-shared';
 import { submit } from './submit';
 
 interface Socket extends EventEmitter {
@@ -83,7 +84,7 @@ export function hookQueue(prototype: object, errors: Errors): void {
 }
 
 export function hookClient4(prototype: object): void {
-  hookConnect(prototype);
+  hookSetUp(prototype, 'connect');
   wrap(
     prototype,
     'multiExecutor',
