@@ -151,3 +151,11 @@ describe('a write that times out and is retried', () => {
     expect(await explore(await writer(true))).toMatchObject({ complete: true, failures: [] });
   });
 });
+
+test('calls from two timers that are due together are tried in both orders', async () => {
+  const [log, seen] = [[], new Set()];
+  const store = withSteps({ save: async (item) => void log.push(item) }, 'store');
+  const url = await routes('s', { 'GET /': () => ['x', 'y'].forEach((item) => setTimeout(() => store.save(item), 5)) });
+  await explore({ ...visitors(url, 'A'), setup: () => void log.splice(0), check: () => void seen.add(log.join()) });
+  expect(seen).toEqual(new Set(['x,y', 'y,x']));
+});

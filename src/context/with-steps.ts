@@ -1,7 +1,7 @@
 // Steps for a store that has no driver of ours.
 import { isPromise } from 'node:util/types';
 import { isQueryRoute, isStoreName } from '../rules/query-route';
-import { nextTurn } from '../support/clock';
+import { afterPromises } from '../support/clock';
 import { resetError } from '../support/reset-error';
 import { show } from '../support/text';
 import { callSite } from './call-site';
@@ -43,10 +43,7 @@ class Store {
     let begin = (): void => {};
     const begun = new Promise<void>((resolve) => (begin = resolve));
     this.begun.set(gate, begun);
-    runInContext(
-      undefined,
-      () => void nextTurn().then(() => this.begun.get(gate) === begun && this.begun.delete(gate)),
-    );
+    afterPromises(() => this.begun.get(gate) === begun && this.begun.delete(gate));
     await before;
     const send = (): Promise<unknown> => new Promise((resolve) => resolve((begin(), call())));
     return gate.perform({ query, send, fail: () => Promise.resolve(resetError()) }).finally(begin);

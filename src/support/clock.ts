@@ -3,6 +3,7 @@ import perfHooks from 'node:perf_hooks';
 import timers from 'node:timers';
 
 const { setTimeout, clearTimeout, setImmediate, clearImmediate } = timers;
+const nextTick = process.nextTick.bind(process);
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Milliseconds on a monotonic clock. */
@@ -11,6 +12,11 @@ export const now: () => number = perfHooks.performance.now.bind(perfHooks.perfor
 /** Resolves when the event loop has looked at its sockets once more. */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
+}
+
+/** Calls `action` when the promises that are ready have run, and before the next timer or socket is served. */
+export function afterPromises(action: () => void): void {
+  void Promise.resolve().then(() => nextTick(action));
 }
 
 /** Calls `action` after at least `ms`, unless cancelled. It keeps the process alive only if `keepAlive` is set. */
