@@ -61,6 +61,7 @@ export interface TimerOwner {
 }
 
 const owners = new WeakMap<NodeTimer, Timers>();
+const guards = new WeakSet<object>();
 
 export class Timers {
   private readonly entries = new Map<NodeTimer, Entry>();
@@ -75,10 +76,11 @@ export class Timers {
   add(timer: NodeTimer): void {
     const fire = timer._onTimeout;
     if (!fire) return;
-    // A timer that is started again after it has fired comes here again.
-    if (!owners.has(timer)) {
+    // A timer that is started again comes here again. From Node 24, a socket's has its own callback back by then.
+    if (!guards.has(fire)) {
       timer._onTimeout = (...args) =>
         owners.get(timer)?.mayFire(timer) === false ? undefined : fire.apply(timer, args);
+      guards.add(timer._onTimeout);
     }
     owners.set(timer, this);
     const entry = { origin: new Origin(), ms: timer._idleTimeout, excused: this.pausedTime, wasPassedOver: false };
