@@ -6,6 +6,8 @@ import type { Changes } from './changes';
 export interface Recorder {
   /** Such as `redis`. */
   readonly store: string;
+  /** Resolves when it has seen the store as it was. It never rejects. */
+  readonly ready?: Promise<unknown>;
   /** Called at most once, outside any request. */
   read(): Promise<Changes>;
   /** Called instead of `read`. It never rejects. */
@@ -25,6 +27,10 @@ export class Journal {
     if (!this.recorders.has(key)) this.recorders.set(key, create());
     if (stands) this.standing.set(key, create);
     return this.recorders.get(key) as T;
+  }
+
+  async ready(): Promise<void> {
+    for (const recorder of this.recorders.values()) await recorder.ready;
   }
 
   discard(): void {

@@ -29,12 +29,18 @@ export class Journals {
       const journal = this.open.get(run);
       if (action === 'keep') {
         if (!journal && this.open.size < MOST_OPEN) this.open.set(run, new Journal(this.standing));
+        if (n > 0) void this.confirm(n, this.open.get(run));
         return;
       }
       this.open.delete(run);
       if (action === 'read') void this.read(n, journal);
       else journal?.discard();
     });
+  }
+
+  private async confirm(n: number, journal: Journal | undefined): Promise<void> {
+    await journal?.ready();
+    this.send({ type: 'changes', n, text: JSON.stringify({ changes: [], unread: [] }), isLast: true });
   }
 
   private async read(n: number, journal: Journal | undefined): Promise<void> {

@@ -107,7 +107,7 @@ export interface Idle {
   workers: WorkerState[];
 }
 
-/** Has the service note what a run writes, then read that back or forget it. `n` names a `read`. */
+/** Has the service note what a run writes, then read that back or forget it. An `n` above 0 asks for an answer. */
 export interface JournalOrder {
   type: 'journal';
   n: number;
@@ -116,7 +116,7 @@ export interface JournalOrder {
   run: string;
 }
 
-/** A piece of the answer to a `read`. Together the pieces are `Changes` as JSON. */
+/** A piece of the answer. Together the pieces are `Changes` as JSON, which for `keep` are none. */
 export interface ChangesPiece {
   type: 'changes';
   n: number;

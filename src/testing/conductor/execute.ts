@@ -85,6 +85,8 @@ async function perform(
   const stop = (): void => run.fail(new RunFailure('it was stopped'));
   run.observers.add(local);
   if (setting.observesAll) run.readBack = new ReadBack(run.id, conductor.runs.journals);
+  if (run.readBack) await run.readBack.ready();
+  if (signal?.aborted) stop();
   conductor.runs.current.set(run.id, run);
   signal?.addEventListener('abort', stop);
   const contexts = new Map(run.actors.map((actor) => [actor, actorContext(local.add(run.tokenOf(actor)))]));

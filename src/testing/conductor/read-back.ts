@@ -39,7 +39,7 @@ export class RemoteJournals {
     this.send({ type: 'journal', n: 0, action, run });
   }
 
-  read(run: string): Promise<Changes> {
+  ask(action: 'keep' | 'read', run: string): Promise<Changes> {
     const n = ++this.count;
     return new Promise((resolve) => {
       const alarm = new Alarm(PATIENCE, () => answer(unread('it did not answer')));
@@ -50,7 +50,7 @@ export class RemoteJournals {
       };
       this.questions.set(n, { text: '', answer });
       if (this.isClosed) this.close();
-      else this.send({ type: 'journal', n, action: 'read', run });
+      else this.send({ type: 'journal', n, action, run });
     });
   }
 
@@ -80,6 +80,12 @@ export class ReadBack {
     for (const service of known) this.include(service, false);
   }
 
+  /** Of several services, one could write before another has looked. One alone waits for its own look. */
+  async ready(): Promise<void> {
+    if (this.services.size < 2) return;
+    await Promise.all([...this.services.keys()].map((service) => service.ask('keep', this.run)));
+  }
+
   include(service: RemoteJournals, hasStep = true): void {
     if (!this.services.has(service)) service.order('keep', this.run);
     this.services.set(service, hasStep);
@@ -88,7 +94,7 @@ export class ReadBack {
   async read(): Promise<Changes> {
     const asked = [...this.services].flatMap(([service, hasStep]) => (hasStep ? [service] : []));
     for (const service of asked) this.services.delete(service);
-    const all = await Promise.all(asked.map((service) => service.read(this.run)));
+    const all = await Promise.all(asked.map((service) => service.ask('read', this.run)));
     return { changes: all.flatMap(({ changes }) => changes), unread: all.flatMap((one) => one.unread) };
   }
 
