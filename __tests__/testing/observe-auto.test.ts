@@ -121,6 +121,15 @@ test.each([3, 4, 5, 6, 7, 8, 9])('a clock that ticks only in run %d is noise too
   await expectCleared({ ...race, setup: () => void (runs++, race.setup()) });
 });
 
+test.each([2, 3, 4])('a time that is a second off in run %d alone is no difference', async (odd) => {
+  let runs = 0;
+  const start = Math.floor(Date.now() / 1000);
+  const stamp = (seconds) => ({ seconds, text: `on ${new Date(seconds * 1000).toUTCString()}` });
+  const answer = json((count) => ({ count, ...stamp(start - Number(runs === odd)) }));
+  const race = await counter(answer, { repaired: true });
+  await expectCleared({ ...race, setup: () => void (runs++, race.setup()) });
+});
+
 test('a count that nothing resets is a blind spot, and two equal ones still fail', async () => {
   const answer = json((count) => ({ count }));
   expect(await differenceIn(await counter(answer, { reset: false }))).toMatch('gives two different values');

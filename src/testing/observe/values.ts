@@ -19,6 +19,8 @@ export type Claim = { samples: string[]; value: string } & (
 
 /** What clocks may be off by, beyond the length of a run, in milliseconds. */
 const SLACK = 2000;
+/** Milliseconds. A number that would be a time further from now than this is more likely an amount. */
+const NEAR = 400 * 86_400_000;
 /** A number that moves by no more than this from run to run is a count that nothing resets, and no random code. */
 const MOST_DRIFT = 1000;
 const ID_KEY = /(^|[_ -])(id|ID|pk)s?$|[a-z](Id|ID)s?$/;
@@ -63,7 +65,7 @@ export class ValueCheck {
   }
 
   private piece(place: Place, samples: string[], value: string, lead: string): boolean {
-    if (allEqual(samples)) return this.hasOtherIds(samples, value, lead);
+    if (allEqual(samples)) return this.hasTicked(samples, value) || this.hasOtherIds(samples, value, lead);
     if (samples.every(isTime)) return this.time(samples, value, []);
     const [start, end] = samples.every(isNumeric) ? ['', ''] : frameOf(samples);
     if (!value.startsWith(start) || !value.endsWith(end)) return false;
@@ -77,6 +79,13 @@ export class ValueCheck {
     // A long token is the same thing wherever it stands. Short ones can be equal by chance.
     if (Math.min(...lengths) >= 6) this.claims.push({ scope: 'token', samples: known, value: own });
     return !this.isOtherOfState(known, own);
+  }
+
+  /** Samples from one second have the same time of day. A run just before or after them may have another. */
+  private hasTicked(samples: string[], value: string): boolean {
+    const known = timeOf(samples[0] ?? '') ?? NaN;
+    const gap = Math.max(...this.samples.map(({ at }) => Math.abs(at - this.run.at)));
+    return Math.abs(known - Date.now()) < NEAR && Math.abs((timeOf(value) ?? NaN) - known) <= SLACK + gap;
   }
 
   /** Text that is the same in the samples may still hold an id that the database gave out in another order. */
@@ -106,7 +115,7 @@ export class ValueCheck {
     if (place.table !== undefined && tables.includes(place.table)) {
       return this.claim({ scope: `table ${place.table}`, samples, value });
     }
-    if (allEqual([...samples, value])) return true;
+    if (allEqual([...samples, value]) || (allEqual(samples) && this.hasTicked(samples, value))) return true;
     const isId = place.table !== undefined || ID_KEY.test(place.key);
     const stem = stemOf(place.key);
     const named = tables.filter((table) => stem.length > 2 && stemOf(table).endsWith(stem) && !/s$/.test(place.key));
