@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
@@ -40,11 +41,16 @@ export async function recorder(respond = (req, res) => void res.end('ok')) {
   return { url, seen };
 }
 
-/** A loopback port that nothing listens on. */
+/** A loopback port that nothing listens on. It is below those that the system hands out, so no parallel test gets it. */
 export async function freePort() {
-  const server = net.createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address() as net.AddressInfo;
-  await new Promise((resolve) => server.close(resolve));
-  return port;
+  for (;;) {
+    const [server, port] = [net.createServer(), randomInt(11_000, 30_000)];
+    const isFree = await once(server.listen(port, '127.0.0.1'), 'listening').then(
+      () => true,
+      (error) => (error.code === 'EADDRINUSE' ? false : Promise.reject(error)),
+    );
+    if (!isFree) continue;
+    await new Promise((resolve) => server.close(resolve));
+    return port;
+  }
 }
