@@ -20,6 +20,16 @@ export async function until(condition) {
   }
 }
 
+/** Reads a list until it is empty. If it never is, it gives what stayed, for the test's message. */
+export async function onceEmpty(read) {
+  const deadline = performance.now() + PATIENCE;
+  for (;;) {
+    const list = await read();
+    if (list.length === 0 || performance.now() > deadline) return list;
+    await sleep(2);
+  }
+}
+
 /** The error that a promise rejects with. */
 export function failureOf(promise) {
   return promise.then(

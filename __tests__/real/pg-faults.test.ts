@@ -111,9 +111,7 @@ test('a lost connection ends neither the process nor the pool, and leaves no loc
   const url = await shop(() => inTransaction(pool, (client) => client.query(`select pg_advisory_lock(1); ${BOOK}`)));
   for (const rule of ['sql BEGIN none/reset;after', 'sql INSERT none/close;after', 'sql COMMIT none/reset']) {
     expect((await send(url, rule)).message).toMatch(/ECONNRESET|terminated/);
-    expect([await count(), await db.busy(), await db.rows("select from pg_locks where locktype = 'advisory'")]).toEqual(
-      [0, [], []],
-    );
+    expect([await count(), await db.busy(), await db.locks()]).toEqual([0, [], []]);
   }
   expect([(await send(url)).length, await count()]).toEqual([2, 1]);
 });

@@ -5,6 +5,7 @@ import pg from 'pg';
 import { call, routes, visitors } from '../helpers/chains';
 import { afterTest } from '../helpers/cleanup';
 import { listen } from '../helpers/servers';
+import { onceEmpty } from '../helpers/waiting';
 import { startPostgres } from './servers';
 
 export const SELECT = 'select free from seats where id = 1';
@@ -23,10 +24,17 @@ export function usePostgres() {
     url: '',
     rows: async (text) => (await admin.query(text)).rows,
     reset: async () => void (await admin.query('delete from bookings; update seats set free = 1')),
-    /** Connections of the app's user that are not idle. */
-    busy: () => db.rows("select state, query from pg_stat_activity where usename = 'app' and state <> 'idle'"),
+    /**
+     * Connections of the app's user that do not become idle. The server shows a session's new state, or that it was
+     * cut, some time after the client knows, and our own connection may still be asking about locks.
+     */
+    busy: () =>
+      onceEmpty(() => db.rows("select state, query from pg_stat_activity where usename = 'app' and state <> 'idle'")),
+    /** Advisory locks that stay. */
+    locks: () => onceEmpty(() => db.rows("select pid from pg_locks where locktype = 'advisory'")),
     pool(options = {}) {
-      const pool = new pg.Pool({ connectionString: db.url, ...options });
+      // A pool that closes idle connections would hide one that came back in a transaction.
+      const pool = new pg.Pool({ connectionString: db.url, idleTimeoutMillis: 0, ...options });
       afterTest(() => pool.end());
       return pool;
     },

@@ -45,7 +45,7 @@ describe('PostgreSQL', () => {
     await db.rows(schema);
     const { report } = await failureOf(explore({ ...(await race(onPool(text))), maxRuns: 25 }));
     expect(report.failures[0].order.join()).toContain('sql COMMIT');
-    expect((await db.busy()).filter(({ state }) => state !== 'active')).toEqual([]);
+    expect(await db.busy()).toEqual([]);
   });
 
   test('and through postgres.js', async () => {

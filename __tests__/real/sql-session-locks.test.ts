@@ -10,7 +10,6 @@ const LOCK = 'select pg_advisory_lock(1)';
 const UNLOCK = 'select pg_advisory_unlock(1) from seats where id = 1';
 
 const db = usePostgres();
-const locks = () => db.rows("select from pg_locks where locktype = 'advisory'");
 const statusUnder = async (rule, handle) => (await call(await shop(handle), { 'x-monkey': rule })).status;
 
 async function sendAll(connection, method, texts) {
@@ -30,13 +29,13 @@ test.each([
   const sql = postgres(db.url);
   afterTest(() => sql.end());
   expect(await statusUnder(rule, async () => sendAll(await sql.reserve(), 'unsafe', texts))).toBe(500);
-  expect([await locks(), await db.busy()]).toEqual([[], []]);
+  expect([await db.locks(), await db.busy()]).toEqual([[], []]);
 });
 
 test('a conflict at the unlock, in pg', async () => {
   const pool = db.pool();
   const handle = async () => sendAll(await pool.connect(), 'query', [LOCK, UNLOCK]);
-  expect([await statusUnder('sql SELECT seats none/conflict', handle), await locks()]).toEqual([500, []]);
+  expect([await statusUnder('sql SELECT seats none/conflict', handle), await db.locks()]).toEqual([500, []]);
 });
 
 test('a conflict at UNLOCK TABLES', async () => {
