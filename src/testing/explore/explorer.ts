@@ -6,8 +6,9 @@ import type { Run, RunFailure } from '../conductor/run';
 import type { Outcome, Setting } from '../race';
 import { actorAnswers, NO_REPORT } from '../report/hints';
 import type { StepIdentity } from '../steps/kind';
-import { describeStep, type Step } from '../steps/step';
+import type { Step } from '../steps/step';
 import { sharesData } from './conflict';
+import { Doubts } from './doubts';
 import { EvidenceLog } from './evidence';
 import { Experience } from './experience';
 import { valuesOf } from './identity';
@@ -41,15 +42,13 @@ export class Explorer {
   private readonly experience = new Experience();
   private readonly lessons = new Lessons();
   private readonly late: LateSteps;
+  private readonly doubts: Doubts;
   readonly judge: Judge;
   private readonly sharesData: Conflict;
   /** The runs that only taught a lesson. They stand for no order, and have a budget of their own. */
   private voidRuns = 0;
   private searchRuns = 0;
   private constants = new Set<string>();
-  private doubt: string | undefined;
-  /** A doubt that a new start of the search does not remove. */
-  private lastingDoubt: string | undefined;
   /** The shapes of the steps that time out every time. */
   private readonly usualTimeouts = new Set<string>();
   /** A request has waited for something at which `together` may catch a race that no order shows. */
@@ -68,6 +67,7 @@ export class Explorer {
     this.search = new Search(this.space);
     this.log = new EvidenceLog(maxFaults > 0 ? injections : []);
     this.late = new LateSteps(settings, this.lessons);
+    this.doubts = new Doubts(this.late);
     this.judge = new Judge(settings, (sequence, look) => this.serialRuns(sequence, look));
     this.replays = new Replays(settings, conductor, this.judge, this.late);
   }
@@ -75,9 +75,7 @@ export class Explorer {
   async explore(onRun: () => void): Promise<Report> {
     const stop = await this.withinBudget(() => this.searchAll(onRun));
     const lastStop = await this.withinBudget(() => this.runTogether(onRun));
-    const reason = [this.lastingDoubt ?? this.late.doubt ?? this.doubt ?? this.judge.doubt, stop ?? lastStop]
-      .filter(Boolean)
-      .join('; and ');
+    const reason = [this.doubts.reason ?? this.judge.doubt, stop ?? lastStop].filter(Boolean).join('; and ');
     const blindSpots = [...this.log.blindSpots(this.findings.length === 0), ...this.judge.blindSpots];
     const failures = this.findings.map(({ order, faults, error, trace }) => ({ order, faults, error, trace }));
     return {
@@ -120,7 +118,7 @@ export class Explorer {
   private async runTogether(onRun: () => void): Promise<undefined> {
     const { together, actors } = this.settings;
     // What has made the search's own failures doubtful would do the same to these.
-    if (!this.hasOpening || this.lastingDoubt || this.late.doubt || Object.keys(actors).length < 2) return;
+    if (!this.hasOpening || this.doubts.areRunsDoubtful || Object.keys(actors).length < 2) return;
     this.isCounting = false;
     while (this.findings.length === 0 && this.log.together < together) {
       const finding = await this.replays.together(this.log.together++, this.usualTimeouts.size > 0);
@@ -172,7 +170,7 @@ export class Explorer {
   private startAgain(): void {
     this.search = new Search(this.space);
     this.searchRuns = 0;
-    this.doubt = undefined;
+    this.doubts.startAgain();
   }
 
   /** The first run shows whether services report at all, and whether there are queries that could commute. */
@@ -181,9 +179,7 @@ export class Explorer {
       const lines = [`explore: no service reported a step. ${NO_REPORT}`, ...actorAnswers(run), failure?.message];
       throw new Error(lines.filter(Boolean).join('\n'), failure && { cause: failure.cause });
     }
-    const silent = run.actors.find(({ children, state }) => children.length === 0 && state === 'ended');
-    if (silent)
-      this.doubt ??= `no service reported a step of actor ${silent.name}, so it was not ordered. ${NO_REPORT}`;
+    this.doubts.addFirstRun(run);
 
     const { space, settings } = this;
     if (
@@ -200,14 +196,7 @@ export class Explorer {
 
   private takeIn(walk: Walk, steps: Step[]): void {
     this.log.addRun(walk);
-    this.doubt ??= walk.doubt;
-    if (!walk.isThrough) this.doubt ??= 'a run failed before its end, so the orders of its remaining steps are unknown';
-    const given = timedOutInHold(steps);
-    if (given) {
-      this.lastingDoubt ??=
-        `the caller of "${describeStep(given)}" gave up while the search held that call, so its runs show our delay ` +
-        "and not a race. Raise that caller's timeout in tests";
-    }
+    this.doubts.addRun(walk, steps);
     for (const step of timedOut(steps)) this.usualTimeouts.add(walk.offers.shapeOf(step));
     const isOutOfSight = ({ action, sees }: Step): boolean =>
       action.kind === 'query' || (action.kind === 'request' && !sees);
@@ -222,7 +211,7 @@ export class Explorer {
       recipes.some((one) => isDeepStrictEqual(one, { order, faults }));
     if (this.space.isReduced && this.findings.some(isKnown)) return;
     const finding = await prove({ failure, walk, execution, recipes }, this.replays, this.settings.timeout);
-    if (typeof finding === 'string') this.lastingDoubt ??= finding;
+    if (typeof finding === 'string') this.doubts.addUnprovenFailure(finding);
     else this.findings.push(finding);
   }
 
@@ -256,7 +245,7 @@ export class Explorer {
       const { walk } = await this.walk({ ...this.settings, actors }, path, async (outcome, run) => {
         value = await look(outcome, run);
       });
-      this.doubt ??= walk.doubt;
+      this.doubts.addSerialRun(walk);
       search.finish(path, this.settings.maxRuns);
       yield value;
     }
