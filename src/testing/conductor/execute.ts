@@ -84,8 +84,10 @@ async function perform(
   const local = new RunActivity(conductor.timeouts);
   const stop = (): void => run.fail(new RunFailure('it was stopped'));
   run.observers.add(local);
-  if (setting.observesAll) run.readBack = new ReadBack(run.id, conductor.runs.journals);
-  if (run.readBack) await run.readBack.ready();
+  if (setting.observesAll) {
+    run.readBack = new ReadBack(run.id);
+    await run.readBack.start(conductor.runs.journals);
+  }
   if (signal?.aborted) stop();
   conductor.runs.current.set(run.id, run);
   signal?.addEventListener('abort', stop);

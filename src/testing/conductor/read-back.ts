@@ -72,23 +72,21 @@ export class ReadBack {
   /** Whether each has had a step of the run. */
   private readonly services = new Map<RemoteJournals, boolean>();
 
+  constructor(private readonly run: string) {}
+
   /** The services that are known already start now, so that each sees its stores as they were before any wrote. */
-  constructor(
-    private readonly run: string,
-    known: Iterable<RemoteJournals>,
-  ) {
-    for (const service of known) this.include(service, false);
+  async start(known: Iterable<RemoteJournals>): Promise<void> {
+    const services = [...known];
+    for (const service of services) this.services.set(service, false);
+    // Of several services, one could write before another has looked. One alone waits for its own look.
+    if (services.length > 1) await Promise.all(services.map((service) => service.ask('keep', this.run)));
+    else services[0]?.order('keep', this.run);
   }
 
-  /** Of several services, one could write before another has looked. One alone waits for its own look. */
-  async ready(): Promise<void> {
-    if (this.services.size < 2) return;
-    await Promise.all([...this.services.keys()].map((service) => service.ask('keep', this.run)));
-  }
-
-  include(service: RemoteJournals, hasStep = true): void {
+  /** The service has had a step of the run. */
+  include(service: RemoteJournals): void {
     if (!this.services.has(service)) service.order('keep', this.run);
-    this.services.set(service, hasStep);
+    this.services.set(service, true);
   }
 
   async read(): Promise<Changes> {
