@@ -121,13 +121,33 @@ test.each([3, 4, 5, 6, 7, 8, 9])('a clock that ticks only in run %d is noise too
   await expectCleared({ ...race, setup: () => void (runs++, race.setup()) });
 });
 
-test.each([2, 3, 4])('a time that is a second off in run %d alone is no difference', async (odd) => {
-  let runs = 0;
+test.each([4, 5, 6, 8])('a clock of whole seconds that ticks at its reading %d is no difference', async (tick) => {
+  let [readings, tickedAt] = [0, 0];
   const start = Math.floor(Date.now() / 1000);
   const stamp = (seconds) => ({ seconds, text: `on ${new Date(seconds * 1000).toUTCString()}` });
-  const answer = json((count) => ({ count, ...stamp(start - Number(runs === odd)) }));
-  const race = await counter(answer, { repaired: true });
-  await expectCleared({ ...race, setup: () => void (runs++, race.setup()) });
+  const clock = () => {
+    if (++readings === tick) tickedAt = Date.now();
+    return readings < tick ? start - 1 : start + Math.floor((Date.now() - tickedAt) / 1000);
+  };
+  const answer = json((count) => ({ count, ...stamp(clock()) }));
+  await expectCleared(await counter(answer, { repaired: true }));
+});
+
+describe.each<[string, (start, count) => unknown]>([
+  ['a count that starts at the time in milliseconds', (start, count) => start + count],
+  ['a count that starts at the time in seconds', (start, count) => Math.floor(start / 1000) + count],
+  ['a date that moves by a second', (start, count) => new Date(start + DAY + count * 1000)],
+])('%s', (_name, make) => {
+  const start = Date.now();
+  const answer = json((count) => ({ next: make(start, count) }));
+
+  test('is no clock, so its race is found', async () => {
+    expect(await differenceIn(await counter(answer))).toMatch(/^[AB]'s `body.next` is /);
+  });
+
+  test('is cleared when repaired', async () => {
+    await expectCleared(await counter(answer, { repaired: true }));
+  });
 });
 
 test('a count that nothing resets is a blind spot, and two equal ones still fail', async () => {

@@ -1,7 +1,7 @@
 // For `observe: 'auto'`: what the one-after-another orders give. It makes only as many runs as it takes to answer.
 import { arrangements } from './arrangements';
 import { statusesOf } from './answer';
-import { type Differences, Expectation, statusesIn } from './expectation';
+import { type Differences, Expectation, isSame, statusesIn } from './expectation';
 import type { Observation } from './observation';
 import { describe, placeOf } from './wording';
 
@@ -29,6 +29,8 @@ const MORE_SAMPLES = 22;
 /** The search's own serial runs that are kept. A system with no noise needs no others. */
 const MOST_FREE = 6;
 
+const NO_SAMPLE = 'no one-after-another run came to its end, so there was nothing to compare with';
+
 const inAnswers = ({ mismatches }: Differences): number =>
   Number(mismatches.some(({ item }) => item.kind === 'answer'));
 
@@ -50,6 +52,8 @@ export class AutoBaseline {
   constructor(
     private readonly actors: string[],
     private readonly runs: SequenceRuns,
+    /** Resolves when a clock that was read at this time, or before it, has ticked. */
+    private readonly tickAfter: (at: number) => Promise<void>,
   ) {}
 
   /** Takes a serial run that the search made anyway. */
@@ -62,7 +66,7 @@ export class AutoBaseline {
    * fault: what they got is not compared, and unless it says that they succeeded, they may have had no effect.
    */
   async differences(run: Observation, struck: string[]): Promise<Deviation | undefined> {
-    if (this.free.some((one) => one.compare(run, struck).size === 0)) return undefined;
+    if (this.free.some((one) => isSame(one.compare(run, struck)))) return undefined;
     const ranked: Ranked[] = [];
     const rank = (known: Known): Ranked => ({ ...known, differences: known.expectation.compare(run, struck) });
     for (const sequence of this.sequences(run, struck)) {
@@ -73,19 +77,25 @@ export class AutoBaseline {
       if (this.doubt || this.accept(ranked)) return undefined;
     }
     // Noise shows only in a second sample. A clock that ticks slowly shows only in one made after this run.
-    const repeated = new Set<string[]>();
+    const [repeated, awaited] = [new Set<string[]>(), new Set<Expectation>()];
     for (;;) {
       ranked.sort(nearestFirst);
       const [nearest] = ranked;
-      if (!nearest)
-        return void (this.doubt = 'no one-after-another run came to its end, so there was nothing to compare with');
+      if (!nearest) return void (this.doubt = NO_SAMPLE);
       const isNeeded = (one: Ranked, at: number): boolean => {
         const { samples } = one.expectation;
         const mayHaveTicked = (samples.at(-1)?.at ?? 0) < run.at && (at === 0 || isOnlyInValues(one, run));
         return !repeated.has(one.sequence) && (samples.length === 1 || mayHaveTicked);
       };
-      const next = ranked.find(isNeeded);
-      if (!next) return this.deviation(nearest, run, struck);
+      let next = ranked.find(isNeeded);
+      if (!next) {
+        // Only a sample from another second tells a clock from a number or a date that merely looks like its reading.
+        next = ranked.find(({ differences }) => differences.size === 0);
+        if (!next) return this.deviation(nearest, run, struck);
+        if (awaited.has(next.expectation)) return void (this.doubt = NO_SAMPLE);
+        awaited.add(next.expectation);
+        await this.tickAfter(next.expectation.first.at);
+      }
       repeated.add(next.sequence);
       await this.sample(next.sequence);
       for (const one of ranked) if (one.sequence === next.sequence) Object.assign(one, rank(one));
@@ -109,7 +119,7 @@ export class AutoBaseline {
   }
 
   private accept(ranked: Ranked[]): boolean {
-    const fitting = ranked.find(({ differences }) => differences.size === 0);
+    const fitting = ranked.find(({ differences }) => isSame(differences));
     for (const place of fitting?.differences.unsteady ?? []) this.unsteady.add(placeOf(place));
     return fitting !== undefined;
   }
@@ -129,7 +139,7 @@ export class AutoBaseline {
 
   /** If a serial run of the search gave just the same, the two have no noise, and a further sample can be saved. */
   private expectationOf(run: Observation): Expectation {
-    const twin = this.free.find((one) => one.compare(run).size === 0)?.first;
+    const twin = this.free.find((one) => isSame(one.compare(run)))?.first;
     const both = twin && new Expectation(twin);
     return both?.add(run) ? both : new Expectation(run);
   }

@@ -19,6 +19,8 @@ export interface Comparison {
   claims: (Claim & Pick<Mismatch, 'item' | 'path'>)[];
   /** The fields that differ between the samples in a way that may hide a real difference. */
   unsteady: Pick<Mismatch, 'item' | 'path'>[];
+  /** As in `ValueCheck`, for any field. */
+  assumesTick: boolean;
 }
 
 /** Each of these lists has the samples' values, and last the run's. */
@@ -43,7 +45,7 @@ const childOf = (value: Value, key: string | undefined): Value =>
     : undefined;
 
 export function compareItem(likes: Item[], item: Item, samples: Observation[], run: Observation): Comparison {
-  const result: Comparison = { isNamesake: false, mismatches: [], claims: [], unsteady: [] };
+  const result: Comparison = { isNamesake: false, mismatches: [], claims: [], unsteady: [], assumesTick: false };
 
   function fits(path: string[], texts: string[], before: Value[], scope = path.join('.')): boolean {
     const check = new ValueCheck(samples, run);
@@ -56,6 +58,7 @@ export function compareItem(likes: Item[], item: Item, samples: Observation[], r
     if (result.claims.length < MOST_CLAIMS)
       result.claims.push(...check.claims.map((claim) => ({ ...claim, item, path })));
     if (check.drifted) result.unsteady.push({ item, path });
+    result.assumesTick ||= check.assumesTick;
     return isFit;
   }
 

@@ -13,8 +13,11 @@ export interface Differences {
   missing: Item[];
   breach?: Breach | undefined;
   unsteady: Comparison['unsteady'];
+  assumesTick: boolean;
   size: number;
 }
+
+export const isSame = ({ size, assumesTick }: Differences): boolean => size === 0 && !assumesTick;
 
 const MOST_SAMPLES = 8;
 
@@ -83,8 +86,9 @@ export class Expectation {
     const compare = (like: Item[], item: Item): Compared => ({ item, ...compareItem(like, item, this.samples, run) });
     const { options, isWhole } = optionsFor(likes, items, compare);
     const takers = largestMatching(options.map((list) => list.map(({ item }) => item)));
-    const unsteady = [...takers].flatMap(([item, at]) => options[at]?.find((one) => one.item === item)?.unsteady ?? []);
-    const differences: Differences = { mismatches: [], extra: [], missing: [], unsteady, size: 0 };
+    const chosen = [...takers].flatMap(([item, at]) => options[at]?.find((one) => one.item === item) ?? []);
+    const [unsteady, assumesTick] = [chosen.flatMap((one) => one.unsteady), chosen.some((one) => one.assumesTick)];
+    const differences: Differences = { mismatches: [], extra: [], missing: [], unsteady, assumesTick, size: 0 };
 
     const matched = new Set(takers.values());
     const left = [...likes.keys()].filter((at) => !matched.has(at));

@@ -1,12 +1,13 @@
 // `observe: 'auto'`: a run has failed if no one-after-another order gives its answers and leaves its data.
 import type { Changes } from '../../link/messages';
-import { now } from '../../support/clock';
+import { Alarm, now } from '../../support/clock';
 import type { Json } from '../../support/json';
 import { withoutControls } from '../../support/text';
 import type { Outcome } from '../race';
 import { answerOf } from './answer';
 import { AutoBaseline, type Deviation, type SequenceRuns } from './auto-baseline';
 import { type Observation, observationOf } from './observation';
+import { TICK } from './values';
 
 export type { Deviation, Observation };
 
@@ -20,7 +21,7 @@ export class AutoObserver {
   private seen: 'nothing' | 'answers' | 'queries' = 'nothing';
 
   constructor(actors: string[], runs: SequenceRuns) {
-    this.baseline = new AutoBaseline(actors, runs);
+    this.baseline = new AutoBaseline(actors, runs, (at) => this.tickAfter(at));
   }
 
   get blindSpots(): string[] {
@@ -62,5 +63,11 @@ export class AutoObserver {
   explain(run: Observation, trace: Outcome['trace']): Promise<Deviation | undefined> {
     const struck = trace.filter(({ fault }) => fault !== undefined).map(({ actor }) => actor);
     return this.baseline.differences(run, struck);
+  }
+
+  private async tickAfter(at: number): Promise<void> {
+    await new Promise<void>((resolve) => new Alarm(Math.max(0, at + TICK - now()), resolve, true));
+    // The wait is no part of the next run's length.
+    this.last = now();
   }
 }

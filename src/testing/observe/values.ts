@@ -19,6 +19,8 @@ export type Claim = { samples: string[]; value: string } & (
 
 /** What clocks may be off by, beyond the length of a run, in milliseconds. */
 const SLACK = 2000;
+/** Milliseconds within which a clock that counts whole seconds is sure to tick. */
+export const TICK = 1050;
 /** Milliseconds. A number that would be a time further from now than this is more likely an amount. */
 const NEAR = 400 * 86_400_000;
 /** A number that moves by no more than this from run to run is a count that nothing resets, and no random code. */
@@ -39,6 +41,8 @@ export class ValueCheck {
   claims: Claim[] = [];
   /** A number drifted between the samples, so that its size could not be compared. */
   drifted = false;
+  /** The value fits only if it is read from a clock, which the samples are too close together to show. */
+  assumesTick = false;
 
   constructor(
     private readonly samples: Observation[],
@@ -83,9 +87,13 @@ export class ValueCheck {
 
   /** Samples from one second have the same time of day. A run just before or after them may have another. */
   private hasTicked(samples: string[], value: string): boolean {
+    const first = this.samples[0]?.at ?? NaN;
+    if (this.samples.some(({ at, span }) => at - span - first >= TICK)) return false;
     const known = timeOf(samples[0] ?? '') ?? NaN;
     const gap = Math.max(...this.samples.map(({ at }) => Math.abs(at - this.run.at)));
-    return Math.abs(known - Date.now()) < NEAR && Math.abs((timeOf(value) ?? NaN) - known) <= SLACK + gap;
+    const isNear = Math.abs(known - Date.now()) < NEAR && Math.abs((timeOf(value) ?? NaN) - known) <= SLACK + gap;
+    this.assumesTick ||= isNear;
+    return isNear;
   }
 
   /** Text that is the same in the samples may still hold an id that the database gave out in another order. */
