@@ -125,7 +125,7 @@ describe('a multipart body', () => {
   });
 });
 
-test('a file that version 0.1.0 recorded replays whole', async () => {
+test('a file that the first release recorded replays whole', async () => {
   const { url, stub } = await startStub({ fixture: join(__dirname, 'fixtures/recorded-by-0.1.0.json') });
   const text = await fetch(`${url}/old`);
   expect([await text.text(), text.headers.getSetCookie()]).toEqual(['héllo\r\n', ['a=1', 'b=2']]);
