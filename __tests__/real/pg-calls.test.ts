@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import net from 'node:net';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
@@ -8,6 +9,7 @@ import Cursor from 'pg-cursor';
 import QueryStream from 'pg-query-stream';
 import { call } from '../helpers/chains';
 import { node } from '../helpers/processes';
+import { listen } from '../helpers/servers';
 import { play, SELECT, shop, UPDATE, usePostgres } from './pg-fixture';
 
 const db = usePostgres();
@@ -149,4 +151,31 @@ test.each([
     request.then(({ text }) => console.log(text)).finally(() => Promise.all([pool.end(), sql.end()]));
   `);
   expect([stdout, stderr]).toEqual([['pg', 'pool'].includes(listed) ? '40001,none\n' : 'none,40001\n', '']);
+});
+
+test('in a run, a statement that fails ends only when the server has let go of its locks', async () => {
+  // The server's word that it is ready, in a failed transaction.
+  const READY = Buffer.from('Z\0\0\0\x05E');
+  let isReady = false;
+  const url = new URL(db.url);
+  const port = Number(url.port);
+  const relay = net.createServer((near) => {
+    const far = net.connect(port, '127.0.0.1').on('error', () => near.destroy());
+    near.on('error', () => undefined).pipe(far);
+    far.on('end', () => near.end());
+    far.on('data', (data) => {
+      if (!data.subarray(-READY.length).equals(READY)) return void near.write(data);
+      near.write(data.subarray(0, -READY.length));
+      setTimeout(() => ((isReady = true), near.write(READY)), 100);
+    });
+  });
+  url.port = new URL(await listen(relay)).port;
+  const client = await db.client({ connectionString: url.href });
+  const service = await shop(async () => {
+    await client.query('begin');
+    const seen = await client.query('select 1 / 0').catch(({ code }) => [code, isReady]);
+    await client.query('rollback');
+    return seen;
+  });
+  expect((await play(service, [], 'A')).A).toEqual(['22012', true]);
 });

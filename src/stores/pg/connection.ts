@@ -1,11 +1,20 @@
 // A pg client, as the shared SQL core sees it.
 import type { QueryFault } from '../../context/operation';
 import { resetError } from '../../support/reset-error';
-import { type OwnConnection, serializationFailure, Session, type SqlConnection, type SqlServer } from '../sql/session';
+import {
+  type OwnConnection,
+  serializationFailure,
+  Session,
+  type SqlConnection,
+  type SqlServer,
+  within,
+} from '../sql/session';
 import type { Client, Pg, QueryConfig, Settings } from './types';
 
 /** Our statements must not depend on the app's type parsers. */
 const AS_TEXT = { getTypeParser: () => (text: string) => text };
+/** Milliseconds. After an error in a query with `rows`, pg may never ask the server to say that it is ready. */
+const UNDO_PATIENCE = 3000;
 const ignore = (): void => undefined;
 
 const sessions = new WeakMap<Client, Session>();
@@ -50,11 +59,29 @@ function serverOfClient(pg: Pg, client: Client): SqlServer {
   return { ...server, open: () => (isDirect() ? server.open() : Promise.reject(new Error('no way to the server'))) };
 }
 
+/** PostgreSQL sends an error before it aborts the transaction, and says that it is ready after that. */
+function watchErrors({ connection }: Client): () => Promise<void> | undefined {
+  let undone: Promise<void> | undefined;
+  let end = ignore;
+  connection.prependListener('errorMessage', () => {
+    undone ??= within(UNDO_PATIENCE, new Promise<void>((resolve) => (end = resolve)), Error).catch(ignore);
+  });
+  for (const event of ['readyForQuery', 'end']) {
+    connection.prependListener(event, () => {
+      undone = undefined;
+      end();
+    });
+  }
+  return () => undone;
+}
+
 function connectionOf(pg: Pg, client: Client, session: () => Session): SqlConnection {
   let status = client._txStatus;
   client.connection.prependListener('readyForQuery', (message: { status?: string }) => (status = message?.status));
+  const afterError = watchErrors(client);
   return {
-    run: (text) => session().asOurs(() => rowsOf(client, text)),
+    run: (text) => session().asOurs(() => rowsOf(client, text).finally(afterError)),
+    afterError,
     id: () => (streaming.has(client) ? undefined : (client.processID ?? undefined)),
     inTransaction: () => (client.readyForQuery === true && status ? status !== 'I' : undefined),
     cut: (fault) =>

@@ -27,6 +27,11 @@ export interface SqlConnection {
   id(): number | undefined;
   /** What the server last said, if that is known and still holds. */
   inTransaction(): boolean | undefined;
+  /**
+   * For a driver that passes on the server's error at once. Resolves when the server has also undone the statement
+   * and let go of its locks.
+   */
+  afterError?(): Promise<void> | undefined;
   /** It cannot be cut, but `run` always reaches this one connection, which a pool has lent out. */
   isLent?: boolean;
   /** Ends it as the network would, and resolves when the driver knows. Its error must not reach the process. */

@@ -119,6 +119,7 @@ export class SqlStep<Result> {
       return result;
     } catch (error) {
       tracked.ended({ failed: true });
+      if (gate.search) await session.connection.afterError?.();
       await this.commit?.().catch(() => undefined);
       throw error;
     }
