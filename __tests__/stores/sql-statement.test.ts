@@ -9,6 +9,7 @@ function summary(text, dialect) {
 test.each([
   ['select "u".* from "public"."Users" as "u" left join Posts p on p.id = u.id', 'SELECT Users: | Users posts'],
   ['SELECT (SELECT 1 FROM inner_one) FROM outer_one', 'SELECT outer_one: | inner_one outer_one'],
+  ['SELECT 1 AS as FROM a', 'SELECT a: | a'],
   ['SELECT * FROM seats WHERE id = $1 FOR UPDATE', 'SELECT seats: seats | seats'],
   ['WITH gone AS (DELETE FROM jobs RETURNING *) SELECT * FROM gone', 'DELETE jobs: jobs |'],
   ['WITH users AS (SELECT * FROM users) SELECT * FROM users', 'SELECT users: | users'],

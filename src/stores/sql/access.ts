@@ -155,6 +155,8 @@ class AccessReader {
     const [second, before, key = '', next = ''] = [-2, -1, 0, 1].map((offset) => items[at + offset]?.key);
     // In PostgreSQL any word can be a column's label.
     if (before === 'AS' && !this.mysql) return false;
+    // It can also name a function.
+    if (key === 'JOIN' && next === '(' && !this.mysql) this.access.fields.push('join');
     if (key === ',' && clause) level.expecting = true;
     else if (key === 'SELECT') {
       this.access.verb ??= key;

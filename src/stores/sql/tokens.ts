@@ -109,8 +109,11 @@ export function tokenize(text: string, dialect: Dialect): Tokens {
     doubtful ||= end === Infinity;
     if (found !== 'space') {
       const written = text.slice(start, end);
+      const before = tokens.at(-1)?.key;
+      // A column's label may be AS itself, and the word after that one is no label.
+      const isLabel = before === '.' || (before === 'AS' && /^as$/i.test(written));
       // Upper case would turn some letters outside ASCII into those of a keyword.
-      const isWord = found === 'word' && tokens.at(-1)?.key !== '.' && !/[\u0080-\uffff]/.test(written);
+      const isWord = found === 'word' && !isLabel && !/[\u0080-\uffff]/.test(written);
       const kind = found === 'word' && !isWord ? 'name' : found;
       const key = isWord || kind === 'symbol' ? written.toUpperCase() : '';
       tokens.push({ kind, key, text: written, start, spaced });
