@@ -93,6 +93,11 @@ describe('clients that retry with a back-off', () => {
     expect(report).toEqual({ runs: expect.any(Number), complete: true, failures: [] });
   });
 
+  test('a client that gives up after three tries is seen to', async () => {
+    const race = { ...(await locked(3)), check: ({ results }) => results.A + results.B === 2 };
+    await expectReplays(race, (await reportOf(race)).failures[0], 3);
+  });
+
   test('a lock that is given up too early is found', async () => {
     const race = await locked(Infinity, true);
     await expectReplays(race, (await reportOf(race)).failures[0], 3);

@@ -59,6 +59,8 @@ const part = fc.record({
 const handler = (maxLength) =>
   fc
     .array(part, { minLength: 1, maxLength })
+    // Two retries in a row are four like tries, which count as a poll.
+    .filter((parts) => parts.filter(({ kind }) => kind === 'retry').length < 2)
     .map((parts) => parts.map((one, index) => ({ ...one, name: 'xy'[index] })));
 const systems = fc.record({ A: handler(2), B: handler(1) });
 
