@@ -3,6 +3,7 @@ import net from 'node:net';
 import express from 'express';
 import fc from 'fast-check';
 import { send } from '../helpers/clients';
+import { SEED } from '../helpers/seed';
 import { listen, service } from '../helpers/servers';
 import { startStub } from '../helpers/stubs';
 import { rawAnswers, rawRequests } from './raw-messages';
@@ -64,7 +65,7 @@ test.each(Object.keys(HOSTS))('%s survives generated requests and answers', asyn
       expect(received).toMatch(/^($|HTTP\/1\.1 [1-9]\d\d |\W+this is not HTTP)/);
     }
   });
-  await fc.assert(survives, { numRuns: ROUNDS, endOnFailure: true });
+  await fc.assert(survives, { seed: SEED, numRuns: ROUNDS, endOnFailure: true });
 
   // Connections that the upstream has spoilt may be left, and each fails one request.
   waiting = [];

@@ -2,12 +2,13 @@
 import { explore, scenario } from 'express-api-monkey/testing';
 import fc from 'fast-check';
 import pg from 'pg';
+import { SEED } from '../helpers/seed';
 import { failureOf } from '../helpers/waiting';
 import { programs, SCHEMA, SUBJECTS } from './programs/generate';
 import { DEADLOCK, serveProgram } from './programs/serve';
 import { startPostgres, startRedis } from './servers';
 
-const { PROGRAMS = 1, ORDERS = 130, SEED = 1 } = process.env;
+const { PROGRAMS = 1, ORDERS = 130 } = process.env;
 
 let postgres, redis;
 beforeAll(async () => {
@@ -75,7 +76,7 @@ test.each([
 
 const generated = SUBJECTS.map((subject, index) =>
   fc.sample(programs(subject, Number(ORDERS)), {
-    seed: 100 * Number(SEED) + index,
+    seed: 100 * SEED + index,
     numRuns: Number(PROGRAMS),
     unbiased: true,
   }),

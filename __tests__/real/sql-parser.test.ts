@@ -2,6 +2,7 @@
 import fc from 'fast-check';
 import { loadModule, parseSync } from 'libpg-query';
 import { readStatement } from '../../src/stores/sql';
+import { SEED } from '../helpers/seed';
 
 const RUNS = Number(process.env.FUZZ_RUNS ?? 1000);
 const WRITES = ['InsertStmt', 'UpdateStmt', 'DeleteStmt', 'MergeStmt'];
@@ -133,7 +134,7 @@ test('a valid statement has just the tables that the parser finds', () => {
     expect(new Set(writes)).toEqual(expected.writes);
     expect(functions).toEqual(expect.arrayContaining([...expected.functions]));
   });
-  fc.assert(property, { numRuns: RUNS });
+  fc.assert(property, { seed: SEED, numRuns: RUNS });
   expect(compared).toBeGreaterThan(RUNS / 2);
 });
 
@@ -149,6 +150,6 @@ test('of a damaged statement that is still valid, nothing is missed', () => {
     const calls = parts.flatMap(({ functions, fields }) => [...functions, ...fields]);
     expect(calls).toEqual(expect.arrayContaining([...expected.functions]));
   });
-  fc.assert(property, { numRuns: RUNS * 4 });
+  fc.assert(property, { seed: SEED, numRuns: RUNS * 4 });
   expect(compared).toBeGreaterThan(RUNS / 10);
 });

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { readStatement } from '../../src/stores/sql';
+import { SEED } from '../helpers/seed';
 
 function summary(text, dialect) {
   const { command, target = '-', writes, reads, opaque } = readStatement(text, dialect);
@@ -102,7 +103,7 @@ describe.each(['postgres', 'mysql'] as const)('in %s', (dialect) => {
     const property = fc.property(fc.oneof(soup, fc.string({ unit: 'binary' })), (text) =>
       /^[A-Z]+$/.test(readStatement(text, dialect).command),
     );
-    fc.assert(property, { numRuns: 2000 });
+    fc.assert(property, { seed: SEED, numRuns: 2000 });
   });
 
   // Time in the square of these lengths would be hours.

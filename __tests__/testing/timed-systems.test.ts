@@ -5,6 +5,7 @@ import { withSteps } from 'express-api-monkey';
 import { explore } from 'express-api-monkey/testing';
 import fc from 'fast-check';
 import { onward, routes, visitors } from '../helpers/chains';
+import { SEED } from '../helpers/seed';
 import { sleep } from '../helpers/waiting';
 
 const MOST_ORDERS = 40;
@@ -90,7 +91,7 @@ test.each(['HTTP calls', 'queries'])(
       vouched++;
       expect(reached).toEqual(expected);
     });
-    await fc.assert(property, { numRuns: Number(process.env.SYSTEMS ?? 4), endOnFailure: true });
+    await fc.assert(property, { seed: SEED, numRuns: Number(process.env.SYSTEMS ?? 4), endOnFailure: true });
     // A search that never vouched for anything would pass the above.
     expect(vouched).toBeGreaterThan(0);
   },

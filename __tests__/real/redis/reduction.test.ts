@@ -2,6 +2,7 @@
 import { explore } from 'express-api-monkey/testing';
 import fc from 'fast-check';
 import { handling } from '../../helpers/queries';
+import { SEED } from '../../helpers/seed';
 import { startRedis } from '../servers';
 import { CLIENTS } from './clients';
 
@@ -79,7 +80,7 @@ test('generated programs have the same outcomes as under exhaustive', async () =
       ];
       expect(reduced).toMatchObject({ seen: all.seen, complete: true });
     }),
-    { numRuns: Number(process.env.RUNS ?? 6), examples },
+    { seed: SEED, numRuns: Number(process.env.RUNS ?? 6), examples },
   );
 });
 
