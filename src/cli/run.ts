@@ -23,8 +23,8 @@ function environment(service: string | undefined): NodeJS.ProcessEnv {
   };
 }
 
-/** Returns the signals that have been passed on so far. */
-function passSignals(child: ChildProcess): Set<NodeJS.Signals> {
+/** Call before the spawn, or a signal could end us and leave the command. Returns the signals passed on so far. */
+function passSignals(child: () => ChildProcess): Set<NodeJS.Signals> {
   const passed = new Set<NodeJS.Signals>();
   // On Windows the console tells the command itself.
   if (!HAS_GROUPS) process.on('SIGINT', () => undefined);
@@ -32,12 +32,12 @@ function passSignals(child: ChildProcess): Set<NodeJS.Signals> {
   for (const signal of [...TERMINAL_SIGNALS, ...OTHER_SIGNALS]) {
     process.on(signal, () => {
       passed.add(signal);
-      if (TERMINAL_SIGNALS.includes(signal)) signalGroup(child, signal);
-      else child.kill(signal);
+      if (TERMINAL_SIGNALS.includes(signal)) signalGroup(child(), signal);
+      else child().kill(signal);
     });
   }
   process.on('SIGTSTP', () => {
-    signalGroup(child, 'SIGSTOP');
+    signalGroup(child(), 'SIGSTOP');
     process.kill(process.pid, 'SIGSTOP');
   });
   return passed;
@@ -58,10 +58,10 @@ export async function runCommand(command: string, args: string[], { service }: {
   const words = [command, ...args].map((word) =>
     /^[\w./:=@\\-]+$/.test(word) ? word : `"${word.replaceAll('"', '""')}"`,
   );
-  const child = HAS_GROUPS
+  const passed = passSignals(() => child);
+  const child: ChildProcess = HAS_GROUPS
     ? spawn(command, args, { env, stdio: 'inherit', detached: true })
     : spawn(words.join(' '), { env, stdio: 'inherit', shell: true });
-  const passed = passSignals(child);
   await once(child, 'spawn').catch((cause: NodeJS.ErrnoException) => {
     const reason = cause.code === 'ENOENT' ? 'there is no such command' : messageOf(cause);
     throw new Error(`cannot run ${show(command)}: ${reason}`, { cause });
