@@ -41,10 +41,17 @@ export async function recorder(respond = (req, res) => void res.end('ok')) {
   return { url, seen };
 }
 
-/** A loopback port that nothing listens on. It is below those that the system hands out, so no parallel test gets it. */
+const PORTS_EACH = 600;
+const FIRST_PORT = 11_000 + (Number(process.env.JEST_WORKER_ID ?? 0) % 32) * PORTS_EACH;
+let portsTaken = randomInt(PORTS_EACH);
+
+/**
+ * A loopback port that nothing listens on, and that no parallel test gets: it is below those that the system hands out,
+ * and each of Jest's workers has a range of its own.
+ */
 export async function freePort() {
   for (;;) {
-    const [server, port] = [net.createServer(), randomInt(11_000, 30_000)];
+    const [server, port] = [net.createServer(), FIRST_PORT + (portsTaken++ % PORTS_EACH)];
     const isFree = await once(server.listen(port, '127.0.0.1'), 'listening').then(
       () => true,
       (error) => (error.code === 'EADDRINUSE' ? false : Promise.reject(error)),

@@ -72,7 +72,8 @@ export function startRedis(...flags) {
 export function startMariadb() {
   return startIn(async (folder, port) => {
     const [install, mariadbd] = ['mariadb-install-db', 'mariadbd'].map((name) => program(name, 'mariadb-server'));
-    const common = ['--no-defaults', `--datadir=${folder}`, '--innodb-log-file-size=8M'];
+    // As it starts, a server deletes the temporary tables in its tmpdir, also those of another.
+    const common = ['--no-defaults', `--datadir=${folder}`, `--tmpdir=${folder}`, '--innodb-log-file-size=8M'];
     if (process.getuid() === 0) common.push('--user=root');
     execFileSync(install, [...common, '--auth-root-authentication-method=normal'], { stdio: 'pipe' });
     const own = [`--port=${port}`, '--bind-address=127.0.0.1', `--socket=${folder}/socket`];

@@ -56,7 +56,7 @@ function file(content?) {
 }
 
 test('a recording replays through intercept with fetch and axios, once the server has stopped', async () => {
-  const real = await startStub();
+  const real = await startStub({ port: await freePort() });
   real.stub.get('/user').reply(200, { name: 'Al' }).post('/user', { name: 'Bo' }).reply(201, { id: 2 });
   const options = { intercept: real.url, target: real.url, fixture: join(tempDir(), 'new', 'f.json'), mode: 'record' };
   const use = async () => [

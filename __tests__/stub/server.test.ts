@@ -24,7 +24,7 @@ describe('starting and stopping', () => {
   });
 
   test('a busy port rejects, and a later start can work', async () => {
-    const first = await startStub();
+    const first = await startStub({ port: await freePort() });
     const second = new Stub({ port: first.port });
     afterTest(() => second.stop());
     await expect(second.start()).rejects.toMatchObject({
