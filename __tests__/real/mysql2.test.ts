@@ -8,7 +8,7 @@ import promises from 'mysql2/promise';
 import { Sequelize } from 'sequelize';
 import { call, onward, routes, visitors } from '../helpers/chains';
 import { afterTest } from '../helpers/cleanup';
-import { deferred, failureOf, until } from '../helpers/waiting';
+import { deferred, failureOf, onceEmpty, until } from '../helpers/waiting';
 import { cutting, play, SELECT, send, shop, UPDATE } from './pg-fixture';
 import { findOrCreate, optimisticLock } from './races';
 import { startMariadb } from './servers';
@@ -19,7 +19,11 @@ let mariadb, admin;
 const rows = async (text) => (await admin.query(text))[0];
 const reset = () => rows('delete from bookings; update seats set free = 1').then(() => undefined);
 const count = async () => (await rows('select * from bookings')).length;
-const open = async () => (await rows('show engine innodb status'))[0].Status.match(/^---TRANSACTION \S+ ACTIVE/gm);
+/** Transactions that stay open. The server has short ones of its own. */
+const open = () =>
+  onceEmpty(
+    async () => (await rows('show engine innodb status'))[0].Status.match(/^---TRANSACTION \S+ ACTIVE/gm) ?? [],
+  );
 const check = async () => expect(await rows(SELECT)).toEqual([{ free: 0 }]);
 
 beforeAll(async () => {
@@ -141,7 +145,7 @@ test('two writes that read overlap', async () => {
   const once = "insert into bookings select 'x' from dual where not exists (select * from bookings)";
   const url = await shop(async () => (await pool.promise().query<mysql.ResultSetHeader>(once))[0].affectedRows);
   const { A, B } = await play(url, ['A: sql INSERT', 'B: sql INSERT', 'A: sql COMMIT', 'B: sql COMMIT']);
-  expect([A, B, await count(), await open()]).toEqual([1, 1, 2, null]);
+  expect([A, B, await count(), await open()]).toEqual([1, 1, 2, []]);
 });
 
 test.each([
@@ -197,7 +201,7 @@ describe.each(
     const real = await send(await shop(really));
     const url = await shop(() => injected().then(() => 'booked'));
     expect(real.message).toMatch(/ECONNRESET|Connection lost/);
-    expect([await send(url, `sql INSERT none/${fault}`), await count(), await open()]).toEqual([real, 0, null]);
+    expect([await send(url, `sql INSERT none/${fault}`), await count(), await open()]).toEqual([real, 0, []]);
     expect([await send(url), await count()]).toEqual(['booked', 1]);
   });
 });
@@ -239,7 +243,7 @@ test('a COMMIT whose answer is lost leaves the row written two services down', a
   const { status } = await call(await relay('aggregator', await relay('orders', store)), {
     'x-monkey': 'sql COMMIT none/reset;after',
   });
-  expect([status, await count(), await open()]).toEqual([502, 1, null]);
+  expect([status, await count(), await open()]).toEqual([502, 1, []]);
 });
 
 test('explore finds the double insert of a blind retry, and clears one with an idempotency key', async () => {

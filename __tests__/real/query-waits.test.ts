@@ -20,8 +20,8 @@ afterAll(async () => {
 });
 
 const taken = async () => (await admin.query('select taken from seats')).rows[0].taken;
-const inTransaction = async () =>
-  (await admin.query("select from pg_stat_activity where state like 'idle in%'")).rowCount;
+const inTransaction = async (after = '') =>
+  (await admin.query("select from pg_stat_activity where state like 'idle in%' and query ^@ $1", [after])).rowCount;
 
 async function box() {
   await admin.query('update seats set taken = 0');
@@ -43,7 +43,7 @@ async function box() {
       },
     },
   );
-  return { url, isStruck: async () => faults.length > 0 && (await inTransaction()) === 1 };
+  return { url, isStruck: async () => faults.length > 0 && (await inTransaction('update')) === 1 };
 }
 
 async function expectWhole(url) {
