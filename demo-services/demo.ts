@@ -46,6 +46,8 @@ function exploreRoute({ urls }: System, route: string): Promise<void> {
   const client = new Client(urls.aggregator);
   const search = explore({
     timeout: 30_000,
+    // With real databases, whose queries are no steps here, a slow one must not pass for a lock.
+    settle: 1000,
     setup: () => client.create(),
     actors: {
       A: (headers, id) => client.call('PUT', `${route}/${id}`, DATES.A, headers),

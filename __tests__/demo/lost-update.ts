@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { explore, scenario } from 'express-api-monkey/testing';
 import { FRIDAY, LOSING_ORDER, MONDAY, START, startDemo } from '../helpers/demo';
-import { failureOf, until } from '../helpers/waiting';
+import { failureOf, LONG_SETTLE, until } from '../helpers/waiting';
 
 /**
  * The tests of the lost update, for any pair of stores. `openStores` runs before each. The services do not set `stores`,
@@ -73,8 +73,9 @@ export function lostUpdateTests(openStores, blindSpots = undefined) {
 
   test('the explorer finds the lost update, and clears the repaired route', async () => {
     const demo = await start();
-    const { report } = await failureOf(explore(demo.race()));
+    const search = (route) => explore({ ...demo.race(route), settle: LONG_SETTLE });
+    const { report } = await failureOf(search('/events'));
     expect(report.failures[0].order.filter((step) => !step.includes('/events/'))).toEqual(LOSING_ORDER);
-    expect(await explore(demo.race('/v2/events'))).toEqual({ runs: 20, complete: true, failures: [], blindSpots });
+    expect(await search('/v2/events')).toEqual({ runs: 20, complete: true, failures: [], blindSpots });
   });
 }

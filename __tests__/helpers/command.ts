@@ -8,7 +8,9 @@ export const COMMAND = join(ROOT, 'dist/cli/index.js');
 export function exploreCommand(...args) {
   const env = { ...process.env, ...args.find((arg) => typeof arg === 'object') };
   const words = args.filter((arg) => typeof arg === 'string');
-  return exec(process.execPath, [COMMAND, 'explore', '--timeout', `${PATIENCE}`, ...words], { env });
+  return exec(process.execPath, [COMMAND, 'explore', '--timeout', `${PATIENCE}`, '--settle', '1000', ...words], {
+    env,
+  });
 }
 
 /** Runs the command that an output ends with, as a shell reads it when it is pasted. */

@@ -5,6 +5,9 @@ export { sleep };
 /** The `timeout` of a scenario that is not meant to time out. */
 export const PATIENCE = 60_000;
 
+/** The `settle` for a real database whose queries are no steps. One that is silent for longer passes for a lock. */
+export const LONG_SETTLE = 1000;
+
 export function deferred() {
   let resolve;
   const promise = new Promise((settle) => (resolve = settle));

@@ -44,7 +44,7 @@ async function transactions(level, work, check) {
     },
   });
   const setup = () => pool.query('delete from test; insert into test values (1, 10), (2, 20)');
-  return { ...visitors(url), settle: 250, setup, check };
+  return { ...visitors(url), settle: 500, setup, check };
 }
 
 const ANOMALIES = {

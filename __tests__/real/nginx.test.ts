@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { explore, monkey, scenario } from 'express-api-monkey/testing';
 import { FRIDAY, LOSING_ORDER, MONDAY, START, startDemo } from '../helpers/demo';
 import { ROOT } from '../helpers/processes';
-import { failureOf, until } from '../helpers/waiting';
+import { failureOf, LONG_SETTLE, until } from '../helpers/waiting';
 import { startNginx, startRedis } from './servers';
 
 const replicas = [];
@@ -57,12 +57,13 @@ test.each([
 
 test('the explorer finds the lost update, which replays, and clears the repaired route', async () => {
   const demo = await startDemo({ jobUrl: nginx.url });
-  const { report } = await failureOf(explore(demo.race()));
+  const search = (route) => explore({ ...demo.race(route), settle: LONG_SETTLE });
+  const { report } = await failureOf(search('/events'));
   const { order, faults } = report.failures[0];
   expect(order.filter((step) => !step.includes('/events/'))).toEqual(LOSING_ORDER);
   await expect(scenario({ ...demo.race(), order, faults })).rejects.toThrow('check failed');
   const blindSpots = [expect.stringContaining(`@job" talked to ${new URL(redis.url).host}`)];
-  expect(await explore(demo.race('/v2/events'))).toEqual({ runs: 20, complete: true, failures: [], blindSpots });
+  expect(await search('/v2/events')).toEqual({ runs: 20, complete: true, failures: [], blindSpots });
 });
 
 test('nginx itself sends a PUT again after a reset, and the trace shows it', async () => {

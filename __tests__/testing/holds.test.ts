@@ -114,7 +114,7 @@ test('a caller out of sight that gives up on a held call is no finding', async (
 });
 
 test('a timeout that the system itself runs into still fires', async () => {
-  const back = await routes('back', { 'GET /': () => sleep(900) });
+  const back = await routes('back', { 'GET /': () => sleep(2500) });
   const url = await routes('s', {
     'GET /': (req) => fetch(back, { headers: req.monkeyHeaders, signal: AbortSignal.timeout(300) }).catch(() => 504),
   });

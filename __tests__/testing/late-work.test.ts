@@ -65,12 +65,12 @@ test('a timer too long to wait for is a blind spot that says what to raise', asy
 test('a check that comes before such a timer blames nobody', async () => {
   const setup = () => ({ isSaved: false });
   let current;
-  const url = await routes('s', { 'GET /': () => void setTimeout((state) => (state.isSaved = true), 1100, current) });
+  const url = await routes('s', { 'GET /': () => void setTimeout((state) => (state.isSaved = true), 2500, current) });
   const race = { ...visitors(url, 'A'), setup: () => (current = setup()), check: ({ state }) => state.isSaved };
   const report = await explore(race);
   expect(report.failures).toEqual([]);
-  expect(report.blindSpots).toEqual([expect.stringContaining('1100 ms')]);
-  expect(await explore({ ...race, settle: 1100 })).toEqual({ runs: 1, complete: true, failures: [] });
+  expect(report.blindSpots).toEqual([expect.stringContaining('2500 ms')]);
+  expect(await explore({ ...race, settle: 2500 })).toEqual({ runs: 1, complete: true, failures: [] });
 });
 
 test('a late call from behind the proxy is waited for', async () => {
@@ -137,13 +137,13 @@ describe('a write that times out and is retried', () => {
       },
     });
     const race = { ...visitors(url, 'A'), setup: () => (row.value = 0), check: () => expect(row.value).toBe(2) };
-    return { ...race, inject: ['800/none'] };
+    return { ...race, inject: ['1500/none'] };
   }
 
   test('can land after the next write', async () => {
     const race = await writer(false);
     const [failure] = (await reportOf(race)).failures;
-    expect([failure.order.at(-1), Object.values(failure.faults)]).toEqual(['A: lands late', ['800/none']]);
+    expect([failure.order.at(-1), Object.values(failure.faults)]).toEqual(['A: lands late', ['1500/none']]);
     await expectReplays(race, failure, 2);
   });
 
