@@ -88,7 +88,7 @@ describe('clients that retry with a back-off', () => {
     return { timeout: PATIENCE, setup: () => (data.count = 0), actors: { A: client, B: client }, check };
   }
 
-  test.each([2, Infinity])('with %d attempts, correct code is cleared', async (attempts) => {
+  test.each([2, 6, Infinity])('with %d attempts, correct code is cleared', async (attempts) => {
     const report = await explore(await locked(attempts));
     expect(report).toEqual({ runs: expect.any(Number), complete: true, failures: [] });
   });
@@ -101,6 +101,52 @@ describe('clients that retry with a back-off', () => {
   test('a lock that is given up too early is found', async () => {
     const race = await locked(Infinity, true);
     await expectReplays(race, (await reportOf(race)).failures[0], 3);
+  });
+});
+
+describe('a handler that goes on without its lock when its tries run out', () => {
+  async function impatient(tries) {
+    const data = { isLocked: false, count: 0 };
+    const store = withSteps(
+      {
+        lock: async () => !data.isLocked && (data.isLocked = true),
+        save: async (count) => Object.assign(data, { count, isLocked: false }),
+      },
+      'store',
+    );
+    const url = await routes('s', {
+      'GET /': async () => {
+        for (let left = tries; left > 0 && !(await store.lock()); left--) await sleep(1);
+        await store.save(data.count + 1);
+      },
+    });
+    // A second of the trial is not enough on a busy machine.
+    return {
+      ...visitors(url),
+      settle: 5000,
+      together: 0,
+      setup: () => (data.count = 0),
+      check: () => data.count === 2,
+    };
+  }
+
+  test('is found with three tries', async () => {
+    const race = await impatient(3);
+    await expectReplays(race, (await reportOf(race)).failures[0], 3);
+  });
+
+  test.each([4, 10])('is a blind spot with %d', async (tries) => {
+    const { blindSpots } = await explore(await impatient(tries));
+    const spot = (actor) => expect.stringMatching(`"${actor}: store lock @s" gives up after ${tries} tries`);
+    expect(blindSpots.sort()).toEqual([spot('A'), spot('B')]);
+  });
+
+  test('is cleared if they never run out', async () => {
+    expect(await explore(await impatient(Infinity))).toEqual({
+      runs: expect.any(Number),
+      complete: true,
+      failures: [],
+    });
   });
 });
 

@@ -60,8 +60,6 @@ const part = fc.record({
 const handler = (maxLength) =>
   fc
     .array(part, { minLength: 1, maxLength })
-    // Two retries in a row are four like tries, which count as a poll.
-    .filter((parts) => parts.filter(({ kind }) => kind === 'retry').length < 2)
     .map((parts) => parts.map((one, index) => ({ ...one, name: 'xy'[index] })));
 const systems = fc.record({ A: handler(2), B: handler(1) });
 
@@ -91,7 +89,15 @@ test.each(['HTTP calls', 'queries'])(
       vouched++;
       expect(reached).toEqual(expected);
     });
-    await fc.assert(property, { seed: SEED, numRuns: Number(process.env.SYSTEMS ?? 4), endOnFailure: true });
+    // Its four like tries look like a poll, until it gives up.
+    const retry = { kind: 'retry' as const, ms: 1, name: 'x' };
+    const examples = [[{ A: [retry, retry], B: [retry] }]] as never;
+    await fc.assert(property, {
+      seed: SEED,
+      examples,
+      numRuns: 1 + Number(process.env.SYSTEMS ?? 4),
+      endOnFailure: true,
+    });
     // A search that never vouched for anything would pass the above.
     expect(vouched).toBeGreaterThan(0);
   },

@@ -76,7 +76,11 @@ export class Explorer {
     const stop = await this.withinBudget(() => this.searchAll(onRun));
     const lastStop = await this.withinBudget(() => this.runTogether(onRun));
     const reason = [this.doubts.reason ?? this.judge.doubt, stop ?? lastStop].filter(Boolean).join('; and ');
-    const blindSpots = [...this.log.blindSpots(this.findings.length === 0), ...this.judge.blindSpots];
+    const blindSpots = [
+      ...this.log.blindSpots(this.findings.length === 0),
+      ...this.lessons.blindSpots,
+      ...this.judge.blindSpots,
+    ];
     const failures = this.findings.map(({ order, faults, error, trace }) => ({ order, faults, error, trace }));
     return {
       runs: this.runs,

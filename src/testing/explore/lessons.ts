@@ -7,6 +7,8 @@ export class Lessons {
   readonly polls = new Set<string>();
   /** Those that looked so, but came to an end by themselves. */
   readonly loops = new Set<string>();
+  /** The polls whose callers give up in the end, each with its blind spot. */
+  readonly givenUp = new Map<string, string>();
   /** The shapes of steps whose code does more than their footprint says. */
   readonly opaque = new Set<string>();
   /** A step has come from work that no service could see, such as a shared queue's. Only silence shows its end. */
@@ -15,6 +17,10 @@ export class Lessons {
   /** Changes with each lesson that changes the steps on offer. */
   get offerVersion(): number {
     return this.branches.size + this.polls.size + this.loops.size + Number(this.hasHiddenWork);
+  }
+
+  get blindSpots(): string[] {
+    return [...this.givenUp].flatMap(([name, spot]) => (this.isPoll(name) ? [spot] : []));
   }
 
   isPoll(name: string): boolean {

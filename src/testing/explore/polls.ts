@@ -23,10 +23,6 @@ function onlyReads({ action }: Step): boolean {
   return action.kind === 'request' && ['GET', 'HEAD'].includes(action.method);
 }
 
-function isSameAnswer(a: Step, b: Step): boolean {
-  return a.answer !== undefined && a.answer === b.answer && a.status === b.status;
-}
-
 /** The polls of one run. */
 export class Polls {
   /** A poll with no pause between its tries. It may as well be a loop that counts them. */
@@ -38,7 +34,7 @@ export class Polls {
 
   constructor(
     private readonly lessons: Lessons,
-    private readonly nameOf: (step: Step) => string,
+    readonly nameOf: (step: Step) => string,
   ) {}
 
   notePause(worker: Worker): void {
@@ -63,17 +59,22 @@ export class Polls {
     if (!followsPause && this.isPoll(step)) this.hasty ??= step;
   }
 
-  /** Notes a poll if this try follows two that got the same answer. Call only while another step could go instead. */
-  learnFrom(step: Step): void {
-    const previous = this.retries.get(step)?.previous;
-    if (previous && this.wasInVain(previous)) this.lessons.polls.add(this.nameOf(step));
+  /**
+   * Notes a poll if this try follows two that got the same answer, and says whether that is news. Call only while
+   * another step could go instead.
+   */
+  learnFrom(step: Step): boolean {
+    const { polls } = this.lessons;
+    const [previous, known] = [this.previousOf(step), polls.size];
+    if (previous && this.wasInVain(previous)) polls.add(this.nameOf(step));
+    return polls.size > known;
   }
 
   /** Call at the run's end. A loop that stopped although nothing had changed was no poll. */
   unlearn(): void {
-    for (const [step, { previous }] of this.retries) {
+    for (const step of this.retries.keys()) {
       if (this.retried.has(step) || !this.isPoll(step)) continue;
-      if (isSameAnswer(step, previous) || (this.unordered.has(step) && !onlyReads(step))) {
+      if (this.wasGivenUp(step) || (this.unordered.has(step) && !onlyReads(step))) {
         this.lessons.loops.add(this.nameOf(step));
       }
     }
@@ -81,6 +82,10 @@ export class Polls {
 
   isPoll(step: Step): boolean {
     return this.lessons.polls.size > 0 && this.lessons.isPoll(this.nameOf(step));
+  }
+
+  previousOf(step: Step): Step | undefined {
+    return this.retries.get(step)?.previous;
   }
 
   isRetry(step: Step): boolean {
@@ -98,7 +103,7 @@ export class Polls {
 
   /** Whether nothing has happened since the try before it, among the steps that were `released`. */
   isParked(step: Step, released: Step[]): boolean {
-    const previous = this.retries.get(step)?.previous;
+    const previous = this.previousOf(step);
     if (!previous || !this.isPoll(step)) return false;
     const isNews = (other: Step): boolean =>
       (other.start ?? 0) > (previous.start ?? 0) &&
@@ -108,8 +113,12 @@ export class Polls {
 
   /** It got the answer of the try before it, and its caller has asked again. */
   wasInVain(step: Step): boolean {
-    const previous = this.retries.get(step)?.previous;
-    return previous !== undefined && this.retried.has(step) && isSameAnswer(step, previous);
+    return this.retried.has(step) && this.hadSameAnswer(step);
+  }
+
+  /** It got the answer of the try before it, and its caller has not asked again. */
+  wasGivenUp(step: Step): boolean {
+    return !this.retried.has(step) && this.hadSameAnswer(step);
   }
 
   /** When only parked tries are left, they go outside the order: how many it takes may depend on time. */
@@ -120,5 +129,10 @@ export class Polls {
   isUnordered(step: Step): boolean {
     const caller = callerOf(step);
     return this.unordered.has(step) || (isStep(caller) && hasHandler(caller) && this.isUnordered(caller));
+  }
+
+  private hadSameAnswer(step: Step): boolean {
+    const previous = this.previousOf(step);
+    return step.answer !== undefined && step.answer === previous?.answer && step.status === previous.status;
   }
 }

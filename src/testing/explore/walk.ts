@@ -3,6 +3,7 @@ import type { Note, WorkerState } from '../../context/activity/types';
 import type { Arrival } from '../../link/messages';
 import { now } from '../../support/clock';
 import type { Strategy } from '../conductor/execute';
+import { horizonOf } from '../conductor/idleness';
 import { type Run, RunFailure } from '../conductor/run';
 import type { Setting } from '../race';
 import type { StepIdentity } from '../steps/kind';
@@ -13,6 +14,7 @@ import type { Experience } from './experience';
 import type { Injection } from './injection';
 import type { Lessons } from './lessons';
 import { Offers } from './offers';
+import { PollTrial } from './poll-trial';
 import { isWithin, Polls } from './polls';
 import { RunNotes } from './run-notes';
 import type { Path } from './search';
@@ -49,6 +51,7 @@ export class Walk implements Strategy {
   leftBehind: WorkerState['leftBehind'] = [];
   private readonly seen = new Set<Step>();
   private readonly offerVersion: number;
+  private readonly trials: PollTrial[] = [];
   private repeats = 0;
 
   constructor(
@@ -84,6 +87,9 @@ export class Walk implements Strategy {
       // Under a fault or at a lock, a timeout leads to more work too.
       if (this.faults.size === 0 && this.settler.blockers.size === 0) {
         for (const timer of this.notes.branchTimers(setting.settle)) lessons.branches.add(timer);
+      }
+      for (const { first, blindSpot } of this.trials) {
+        if (blindSpot) lessons.givenUp.set(this.polls.nameOf(first), blindSpot);
       }
       const { hasty } = this.polls;
       if (hasty)
@@ -134,10 +140,12 @@ export class Walk implements Strategy {
       for (const arrival of held.filter((one) => !this.seen.has(one))) {
         this.seen.add(arrival);
         polls.add(arrival, !unsure.has(callerOf(arrival)));
-        if (held.length > 1) polls.learnFrom(arrival);
+        if (held.length > 1 && polls.learnFrom(arrival))
+          this.trials.push(new PollTrial(polls, arrival, horizonOf(this.options.setting)));
       }
       const isStill = held.every((one) => !this.offers.of(one) && polls.isParked(one, order));
-      step = held.find((one) => polls.isUnordered(one)) ?? (isStill ? held[0] : undefined);
+      step =
+        held.find((one) => polls.isUnordered(one)) ?? this.trials.at(-1)?.next(held) ?? (isStill ? held[0] : undefined);
       if (!step) return mayMove;
       if (now() > due) throw new RunFailure(`"${describeStep(step)}" was still being repeated after ${timeout} ms`);
       polls.leaveUnordered(step);
