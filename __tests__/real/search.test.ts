@@ -127,11 +127,14 @@ test("an actor's own query is ordered with the last step of its request", async 
 });
 
 test('a deadlock in the database is an outcome, in which one side gets its error', async () => {
-  const race = await shop((pool, who) =>
-    transaction(pool, async (client) => {
-      for (const table of who === 'A' ? ['stock', 'cash'] : ['cash', 'stock'])
-        await client.query(`update ${table} set n = n + 1`);
-    }),
+  const race = await shop(
+    (pool, who) =>
+      transaction(pool, async (client) => {
+        for (const table of who === 'A' ? ['stock', 'cash'] : ['cash', 'stock'])
+          await client.query(`update ${table} set n = n + 1`);
+      }),
+    // The first to wait is the victim only if the second comes within this time.
+    { options: '-c deadlock_timeout=4s' },
   );
   const check = (run) => !statuses(run).includes(409);
   const { order, trace } = await firstFailure({ ...race, check });
