@@ -25,10 +25,10 @@ const HOSTS = {
 /** One actor sends two calls at once. Which of them leaves first changes from run to run, with no period of two. */
 async function twoCalls(requestFor, host = 'before a parser') {
   let [log, runs] = [[], 0];
-  const url = await HOSTS[host]((req, res) => (log.push(req.headers['x-which']), res.end()));
+  const url = await HOSTS[host]((req, res) => (log.push(req.headers['x-trace']), res.end()));
   const send = (which, headers, state) => {
-    const { path = '/api', body, type } = requestFor(which, state);
-    const all = { ...headers, 'x-which': which, ...(type && { 'content-type': type }) };
+    const { path = '/api', body, type, own } = requestFor(which, state);
+    const all = { ...headers, ...own, 'x-trace': which, ...(type && { 'content-type': type }) };
     return call(url + path, all, body ? 'POST' : 'GET', body);
   };
   return {
@@ -51,6 +51,8 @@ function multipart(which) {
   body.set('action', which);
   return { body };
 }
+
+const deep = (which) => json(Array.from({ length: 15 }).reduce((inner) => ({ inner }), which));
 
 const graphql = (which) =>
   json({
@@ -81,6 +83,14 @@ test.each<[string, (which, state) => object, string | RegExp, string?]>(
     ['a word of XML', (which) => ({ body: `<a id="${randomUUID()}"><${which}/></a>` }), 'POST /api body.3=debit'],
     ['a part', multipart, /^POST \/api body\.\d+=debit$/],
     ['a password', (which) => json({ password: which }), /^POST \/api password=~[\da-f]{8}$/],
+    [
+      'a header',
+      (which) => ({ own: { 'X-Tenant': which, 'X-Request-Id': randomUUID() } }),
+      /^GET \/api header.x-tenant=~[\da-f]{8}$/,
+    ],
+    ['a deep value', deep, /^POST \/api body=~/],
+    ['a deep value', deep, /^POST \/api body=~/, 'after a parser'],
+    ['a value with a long name', (which) => json({ ['n'.repeat(120)]: { which, same: 1 } }), /^POST \/api body=~/],
     ['the end of a long body', (which) => json({ pad: 'x'.repeat(90_000), which }), 'POST /api which=debit'],
   ].map((row) => [...row, 'before a parser'].slice(0, 4)) as never,
 )('calls that differ in %s are both tried first, and the order replays (%#)', async (_name, requestFor, step, host) => {
@@ -116,6 +126,12 @@ test('calls that differ only in fresh values are a blind spot', async () => {
     2,
     [expect.stringContaining('parallel calls to "POST /api" differ only')],
   ]);
+});
+
+test('a step names a header by its value', async () => {
+  const { log, ...race } = await twoCalls((which) => ({ own: { 'x-tenant': which } }));
+  await scenario({ ...race, faults: { 'A: GET /api header.x-tenant=debit': 'none/503' } });
+  expect(log()).toEqual(['check']);
 });
 
 test('a fault aims at an operation, from a scenario, from a rule and from inject', async () => {

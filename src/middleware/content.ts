@@ -1,5 +1,5 @@
-// What a request's query and body say: its operation, and the fields that tell it from a call to the same path.
-import type { IncomingMessage } from 'node:http';
+// What a request's query, body and headers say: its operation, and the fields that tell it from a call to the same path.
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { Exchange } from '../faults/exchange';
 import {
   encodeFields,
@@ -14,7 +14,11 @@ import { isJsonRpc, operationNames } from './operation-name';
 import { expectsBody, LONGEST_PEEK, type Peek, peekBody } from './peek-body';
 
 const MOST_FIELDS = 300;
+const MOST_HEADERS = 50;
 const MOST_DEPTH = 10;
+/** They follow from the rest of the call, or are new in each. */
+const IDLE_HEADER =
+  /^(host|connection|content-|transfer-|sec-|user-agent|x-forwarded|x-b3|b3$|baggage)|monkey|trace|span|nonce|date|time|digest|signature|correlation|idempoten|(request|invocation)-?(id|start)/;
 
 export interface Content {
   operation: string | undefined;
@@ -48,10 +52,13 @@ function decode({ body, isWhole }: Peek, type = ''): unknown {
 
 class FieldList {
   readonly fields: Fields = new Map();
+  /** A value has no field of its own. */
+  isPartial = false;
   private readonly texts: [name: string, text: string][] = [];
 
   add(name: string, value: unknown, depth = 0): void {
-    if (this.fields.size >= MOST_FIELDS || value === undefined || depth > MOST_DEPTH) return;
+    if (value === undefined) return;
+    if (this.fields.size >= MOST_FIELDS || depth > MOST_DEPTH) return void (this.isPartial = true);
     if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) {
       // eslint-disable-next-line @typescript-eslint/no-base-to-string -- A Buffer has a text of its own.
       return this.addText(fieldName(name || 'body'), String(value));
@@ -68,15 +75,33 @@ class FieldList {
     for (const [name, text] of this.texts) {
       let index = 0;
       for (const [word] of text.matchAll(/[\w.@+-]+/g)) {
-        if (this.fields.size >= MOST_FIELDS) return;
+        if (this.fields.size >= MOST_FIELDS) return void (this.isPartial = true);
         this.fields.set(fieldName(`${name}.${index++}`), fieldValue(name, word));
       }
     }
   }
 
+  addHeaders(headers: IncomingHttpHeaders): void {
+    for (const [header, value] of Object.entries(headers).slice(0, MOST_HEADERS)) {
+      const name = fieldName(`header.${header}`);
+      if (!IDLE_HEADER.test(header)) this.fields.set(name, fieldValue(name, String(value)));
+    }
+  }
+
   private addText(name: string, text: string): void {
+    // Long names are cut, and so may become the same.
+    this.isPartial ||= this.fields.has(name);
     this.fields.set(name, fieldValue(name, text));
     if (!isPlainValue(text) && !isSecretField(name) && !/[\0\ufffd]/.test(text)) this.texts.push([name, text]);
+  }
+}
+
+function wholeOf(body: unknown): string | Buffer {
+  try {
+    return Buffer.isBuffer(body) ? body : (JSON.stringify(body) ?? '');
+  } catch {
+    // A parser may have left anything in `req.body`.
+    return '';
   }
 }
 
@@ -87,10 +112,9 @@ function contentOf({ url = '', headers }: IncomingMessage, peek?: Peek): Content
   list.add('?', query);
   list.add('', body);
   list.addWords();
-  // What lies beyond the limit still counts, as a whole.
-  if (list.fields.size >= MOST_FIELDS && Buffer.isBuffer(peek?.body)) {
-    list.fields.set('body', valueDigest(peek.body));
-  }
+  // What lies beyond the limits still counts, as a whole.
+  if (list.isPartial && peek) list.fields.set('body', valueDigest(wholeOf(peek.body)));
+  list.addHeaders(headers);
   return { operation: operationNames(body) ?? operationNames(query), fields: encodeFields(list.fields) };
 }
 

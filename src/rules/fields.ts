@@ -1,9 +1,10 @@
-// A field is one value in a request's query (`?sku`) or body (`items.0.sku`). Fields tell parallel calls to one path
-// apart. A service and a step both put a field in this form, so that they can be compared.
+// A field is one value in a request's query (`?sku`), body (`items.0.sku`) or head (`header.x-tenant`). Fields tell
+// parallel calls to one path apart. A service and a step both put a field in this form, so that they can be compared.
 import { createHash } from 'node:crypto';
 
 const LONGEST_NAME = 100;
-const SECRET_NAME = /pass|pwd|secret|token|authorization|api_?-?key|credential|session|signature|card|cvv|iban|ssn/i;
+const SECRET_NAME =
+  /^header\.|pass|pwd|secret|token|authorization|api_?-?key|credential|session|signature|card|cvv|iban|ssn/i;
 
 /** Values by name. */
 export type Fields = Map<string, string>;
