@@ -12,6 +12,7 @@ import * as undici from 'undici';
 import { call, routes, visitors } from '../helpers/chains';
 import { afterTest } from '../helpers/cleanup';
 import { send } from '../helpers/clients';
+import { http2Service } from '../helpers/http2';
 import { failLookups } from '../helpers/network';
 import { recorder } from '../helpers/servers';
 import { startStub, withNock } from '../helpers/stubs';
@@ -129,6 +130,51 @@ test.each([[new Error('mine')], [new RangeError('mine')], [{ code: 'AWFUL' }]])(
     expect((await once(http.get(url), 'error'))[0].code).toBe('ECONNRESET');
   },
 );
+
+test.each([{ code: 'ERR_TLS_CERT_ALTNAME_INVALID' }, { code: 'UND_ERR_INFO' }, { name: 'AbortError' }])(
+  'so does an error with %j, which undici would act on',
+  async (fields) => {
+    const error = Object.assign(new Error('mine'), fields);
+    const { stub } = await startStub({ intercept: API });
+    stub.get('/').twice().replyWithError(error);
+    expect(await failureOf(fetch(API))).toBe(error);
+    expect((await failureOf(undici.request(API))).cause).toBe(error);
+  },
+);
+
+test('a proxy that is not allowed is refused, though the call is for an allowed host', async () => {
+  afterTest(() => Stub.enableNetConnect());
+  Stub.disableNetConnect();
+  const { error } = await send('http://proxy.test', {}, { path: (await recorder()).url });
+  expect([error.code, lookups]).toEqual(['ENETUNREACH', []]);
+});
+
+test('an HTTP/2 session that was open before sends nothing to a host that is intercepted or refused', async () => {
+  let handled = 0;
+  const { url } = await http2Service((req, res) => res.end(String(++handled)));
+  const open = (origin) =>
+    closedLater(http2.connect(origin, { createConnection: () => net.connect(Number(new URL(url).port), '127.0.0.1') }));
+  const get = async (session) => {
+    const stream = session.request();
+    expect(stream.session).toBe(session);
+    return String(await stream.toArray());
+  };
+  const sessions = [open('http://api.test'), open('http://other.test'), open(url)];
+  for (const session of sessions) {
+    // As got and axios do.
+    session.request = session.request.bind(session);
+    await get(session);
+  }
+  const backend = await startStub({ intercept: 'http://api.test' });
+  afterTest(() => Stub.enableNetConnect());
+  Stub.disableNetConnect();
+  expect((await failureOf(get(sessions[0]))).message).toMatch(/api.test is intercepted, but .* HTTP\/2/);
+  expect((await failureOf(get(sessions[1]))).code).toBe('ENETUNREACH');
+  expect(await get(sessions[2])).toBe('4');
+  await backend.stop();
+  Stub.enableNetConnect();
+  expect(await get(sessions[0])).toBe('5');
+});
 
 test('disableNetConnect leaves a scenario alone, and a plain socket such as a database client has', async () => {
   const { stub } = await startStub({ intercept: API, monkey: { service: 'bank' } });

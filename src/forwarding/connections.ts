@@ -29,7 +29,7 @@ interface Address {
   ALPNProtocols?: unknown;
 }
 
-const ONLY_HTTP2 = 'the stub speaks HTTP/1.1, and this client only HTTP/2';
+export const ONLY_HTTP2 = 'the stub speaks HTTP/1.1, and this client only HTTP/2';
 
 function addressOf(args: unknown[]): Address {
   const [port, host] = args;
@@ -71,27 +71,11 @@ export const connectHook: ProxyHandler<Connect> = {
 };
 
 /** It is still connecting when its client gets it, since `http2` throws on one that is closed. */
-function failingSocket(error: Error): net.Socket {
+export function failingSocket(error: Error): net.Socket {
   const socket = Object.assign(new net.Socket(), { connecting: true });
   process.nextTick(() => socket.destroy(error));
   return socket;
 }
-
-/** Without TLS, nothing marks a connection as one of HTTP/2. */
-export const http2Hook: ProxyHandler<(...args: unknown[]) => unknown> = {
-  apply(original, self, args: unknown[]) {
-    const [authority, ...rest] = args;
-    const refusal = refusalOf(parseHttpUrl(String(authority)), ONLY_HTTP2);
-    if (!refusal) return original.apply(self, args);
-    const options = { ...(rest[0] as object), createConnection: () => failingSocket(refusal.error) };
-    return original.call(
-      self,
-      authority,
-      options,
-      rest.find((arg) => typeof arg === 'function'),
-    );
-  },
-};
 
 /** A connection that was open before, or that leads through a proxy, cannot be diverted. Nothing is sent on it. */
 export function onSendHeaders(message: unknown): void {

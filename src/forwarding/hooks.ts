@@ -7,9 +7,10 @@ import net from 'node:net';
 import tls from 'node:tls';
 import vm from 'node:vm';
 import { processWide } from '../support/process-wide';
-import { connectHook, http2Hook, onBeforeConnect, onSendHeaders } from './connections';
+import { connectHook, onBeforeConnect, onSendHeaders } from './connections';
 import { dispatcherHook } from './dispatcher-hook';
 import { fetchHook, isReplaced, isSpy } from './global-fetch';
+import { http2ConnectHook, watchHttp2Streams } from './http2-hooks';
 import { addRequestHook, requestHook } from './http-hook';
 import { watchAgents } from './http-routing';
 import { hasRoutes, type Refuser, routes } from './routes';
@@ -91,10 +92,9 @@ export function renewHooks(): void {
 
 function followRoutes(): void {
   const { dispatchers, functions } = hooks();
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- only the stub pays for loading it
-  const http2 = require('node:http2') as object;
-  const connections = [...hooks().connections, { owner: http2, key: 'connect', handler: http2Hook }];
+  const connections = [...hooks().connections, http2ConnectHook()];
   watchAgents(hasRoutes());
+  watchHttp2Streams(hasRoutes());
   if (hasRoutes()) {
     listen('undici:client:beforeConnect', onBeforeConnect);
     listen('undici:client:sendHeaders', onSendHeaders);

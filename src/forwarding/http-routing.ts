@@ -29,7 +29,10 @@ export function targetOfCall({ protocol, path, method }: ClientRequest, options:
 }
 
 function routeOfCall(call: ClientRequest, options: RequestOptions): Route | undefined {
-  return call.method === 'CONNECT' ? tunnelRoute(call.path) : routeOf(targetOfCall(call, options));
+  const route = call.method === 'CONNECT' ? tunnelRoute(call.path) : routeOf(targetOfCall(call, options));
+  if (route || call.path.startsWith('/')) return route;
+  // It goes to a proxy, which has to be allowed too.
+  return routeOf(destination(call.protocol, undefined, { ...options, path: '/', method: 'GET' }));
 }
 
 /** The agent that is to take the call. */
