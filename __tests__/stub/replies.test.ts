@@ -98,3 +98,12 @@ describe('replies', () => {
     expect(() => backend.stub.done()).toThrow('not text or bytes');
   });
 });
+
+test('a header keeps its bytes over 127, however the body is sent', async () => {
+  const { stub, url } = await startStub();
+  const headers = { 'x-name': 'Müller', 'content-length': '2' };
+  stub.get('/').reply(200, 'ok', headers);
+  stub.get('/').reply(200, Readable.from(['ok']), headers);
+  stub.get('/').delayBody(1).reply(200, 'ok', headers);
+  for (let time = 0; time < 3; time++) expect((await send(url)).headers).toMatchObject(headers);
+});

@@ -1,6 +1,7 @@
 // Writes a stub's reply. As from nock, it has only the headers that were asked for, and those that frame it.
 import { type ServerResponse, validateHeaderName, validateHeaderValue } from 'node:http';
 import { type Exchange, onClosed } from '../../faults/exchange';
+import { flushHead, storedHead, storeHead } from '../../gateway/head';
 import type { HeaderPair } from '../../gateway/target';
 import type { StubRequest } from '../request';
 import { type Content, isStream } from './answer';
@@ -36,11 +37,24 @@ function headersOf(request: StubRequest, content: Content, { defaultHeaders, sen
   return pairs;
 }
 
+/** Node would encode such a file name a second time, or throw. So it gets the name escaped, which is then undone. */
+function forNode(header: HeaderPair): HeaderPair {
+  const [name, value] = header;
+  return /[\x80-\xff]/.test(value) && /^content-disposition$/i.test(name) ? [name, encodeURI(value)] : header;
+}
+
 function writeHead(res: ServerResponse, status: number, headers: HeaderPair[]): void {
   res.sendDate = false;
-  if (res.getHeaderNames().length === 0) return void res.writeHead(status, headers.flat());
-  for (const [name, value] of headers) res.appendHeader(name, value);
-  res.writeHead(status);
+  const given = headers.map(forNode);
+  if (res.getHeaderNames().length === 0) res.writeHead(status, given.flat());
+  else {
+    for (const [name, value] of given) res.appendHeader(name, value);
+    res.writeHead(status);
+  }
+  for (const [at, [, value]] of headers.entries()) {
+    const escaped = given[at]?.[1];
+    if (escaped !== value) storeHead(res, storedHead(res).split(`: ${escaped}\r\n`).join(`: ${value}\r\n`));
+  }
 }
 
 export async function sendReply(
@@ -67,10 +81,11 @@ export async function sendReply(
   const headers = fitFraming(asked, size);
   writeHead(res, status, headers);
   if (options.beforeBody) {
-    res.flushHeaders();
+    flushHead(res);
     await options.beforeBody();
   }
   const promised = isDescriptive || status === 204 ? undefined : declaredLength(headers);
   if (isStream(body)) await sendStream(exchange, body, promised);
-  else if (!exchange.gone) res.end(body);
+  // With text, Node would write the head as UTF-8 too.
+  else if (!exchange.gone) res.end(typeof body === 'string' ? Buffer.from(body) : body);
 }

@@ -2,6 +2,7 @@
 import { pipeline } from 'node:stream/promises';
 import { isUint8Array } from 'node:util/types';
 import { type Exchange, onClosed } from '../../faults/exchange';
+import { flushHead } from '../../gateway/head';
 import { Alarm } from '../../support/clock';
 import { show } from '../../support/text';
 import type { Stream } from './answer';
@@ -49,7 +50,7 @@ export async function readAhead(stream: Stream): Promise<{ body: Stream; size: n
 export async function sendStream(exchange: Exchange, stream: Stream, length: number | undefined): Promise<void> {
   const { req, res } = exchange;
   let failure: { error: unknown } | undefined;
-  res.flushHeaders();
+  flushHead(res);
   onClosed(req, res, () => stream.destroy?.());
   async function* watched(): AsyncGenerator<Chunk> {
     try {
