@@ -101,6 +101,45 @@ describe('a link to the real server', () => {
   );
 });
 
+describe('is the same when recorded and when replayed:', () => {
+  async function bothWays(respond, use, base = '') {
+    const [real, fixture, seen] = [await recorder(respond), newFile(), []];
+    for (const mode of ['record', 'lockdown']) {
+      const backend = await startStub({ target: real.url + base, fixture, mode });
+      seen.push(await use(backend.url));
+      await backend.stop();
+    }
+    expect(seen[1]).toEqual(seen[0]);
+    return seen[0];
+  }
+
+  test('a redirect from the root, below a base path', async () => {
+    const respond = (req, res) => res.writeHead(req.url === '/v1/a' ? 302 : 200, { location: '/v1/v1/b' }).end(req.url);
+    expect(await bothWays(respond, async (url) => (await fetch(`${url}/a`)).text(), '/v1')).toBe('/v1/v1/b');
+  });
+
+  test.each(['上海.pdf', 'Müller.pdf'])('a download named %s', async (name) => {
+    const value = Buffer.from(`attachment; filename="${name}"`).toString('latin1');
+    const head = `HTTP/1.1 200 OK\r\nContent-Length: 2\r\nContent-Disposition: ${value}\r\nX-Name: ${value}\r\n\r\n`;
+    const respond = (req) => req.socket.end(`${head}ok`, 'latin1');
+    expect(await bothWays(respond, async (url) => (await send(url)).headers)).toMatchObject({
+      'content-disposition': value,
+      'x-name': value,
+    });
+  });
+
+  test('an upload that announces a trailer', async () => {
+    const respond = async (req, res) => res.end(String(await req.toArray()));
+    const headers = { trailer: 'x-sum', 'transfer-encoding': 'chunked' };
+    expect(await bothWays(respond, async (url) => (await post(url, 'sent', headers)).body)).toBe('sent');
+  });
+
+  test('a query that begins with a question mark', async () => {
+    const respond = (req, res) => res.end(req.url);
+    expect(await bothWays(respond, async (url) => (await send(`${url}/a??x=1`)).body)).toBe('/a??x=1');
+  });
+});
+
 describe('a multipart body', () => {
   test.each([[Buffer.from('text\r\n')], [BINARY]])('replays by its parts, with the file %j', async (bytes) => {
     const [real, fixture] = [await recorder((req, res) => req.resume().on('end', () => res.end('ok'))), newFile()];

@@ -1,6 +1,6 @@
 // Headers that send a client on to another URL. One that names the real server would lead it past the stub.
 import { parseHttpUrl, parseUrl } from '../support/hosts';
-import { type Origins, pathAtStub } from './origins';
+import { basePathOf, type Origins, pathAtStub } from './origins';
 import type { StubRequest } from './request';
 
 /** Gives the path at which the stub serves a URL, or `undefined` if it is another server's. */
@@ -38,9 +38,23 @@ export function relink(name: string, value: string, origin: string, locate: Loca
   });
 }
 
-/** The same for a flat list of the names and values of an answer of the target. */
+/** A link from the root has the target's base path too. */
+function rebase(name: string, value: string, origins: Origins): string {
+  const [pattern, { target }] = [URLS_IN.get(name.toLowerCase()), origins];
+  if (!pattern || !target || !basePathOf(target)) return value;
+  return value.replace(pattern, (text) => {
+    const url = /^\/(?![/\\])/.test(text) ? parseHttpUrl(target.origin + text) : undefined;
+    const path = url && pathAtStub(origins, url);
+    return path === undefined ? text : path.replace(/^(?!\/)/, '/');
+  });
+}
+
+/** Both, for a flat list of the names and values of an answer of the target. */
 export function relinkAll(rawHeaders: string[], origin: string, origins: Origins): string[] {
-  return rawHeaders.map((text, index) =>
-    index % 2 === 0 ? text : relink(rawHeaders[index - 1] ?? '', text, origin, (url) => pathAtStub(origins, url)),
-  );
+  return rawHeaders.map((text, index) => {
+    const name = rawHeaders[index - 1] ?? '';
+    return index % 2 === 0
+      ? text
+      : relink(name, rebase(name, text, origins), origin, (url) => pathAtStub(origins, url));
+  });
 }

@@ -30,7 +30,7 @@ function headersFor(
 ): string[] {
   const isReplaced = (name: string): boolean =>
     isAboutConnection(name) ||
-    /^(host|content-length|transfer-encoding|expect)$/i.test(name) ||
+    /^(host|content-length|transfer-encoding|trailer|expect)$/i.test(name) ||
     Object.hasOwn(monkeyHeaders, name.toLowerCase());
   const pairs = [['Host', target.host], ...pairsOf(rawHeaders).filter(([name]) => !isReplaced(name))];
   const isTrusted = trusts(target);

@@ -92,7 +92,7 @@ export function createExpectation(
   if (typeof path === 'string' && path.includes('?')) {
     const [pathname, search] = splitPath(path);
     expectation.path = pathname;
-    setQuery(expectation, search, false);
+    setQuery(expectation, `?${search}`, false);
   }
   return expectation;
 }
