@@ -74,6 +74,11 @@ test.each([
   expect(await ask({ monkey })).toMatchObject({ status: 204, ...expected });
 });
 
+test('truncate resets an empty 200', async () => {
+  const { ask } = await http2Service((req, res) => res.end());
+  expect(await ask({ monkey: 'none/truncate' })).toMatchObject({ status: undefined, reset: INTERNAL });
+});
+
 test.each([
   ['GET', 'none/hang'],
   ['HEAD', 'none/hang'],

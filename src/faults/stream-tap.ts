@@ -51,7 +51,8 @@ export class StreamTap implements Tap {
 
   async read(): Promise<Wire> {
     const head = await this.headWritten;
-    const bodiless = this.exchange.req.method === 'HEAD' || [204, 205, 304].includes(head.status);
+    const bodiless =
+      this.options?.endStream === true || this.exchange.req.method === 'HEAD' || [204, 205, 304].includes(head.status);
     return { head, body: this.body.iterator({ destroyOnReturn: false }), bodiless };
   }
 
