@@ -53,6 +53,27 @@ test.each([false, true])('a hooked fetch does what the real one does (own dispat
   expect(JSON.parse((await send(await caller(true, all), RULES)).body).result).toEqual(expected);
 });
 
+test.each([false, true])(
+  'a Request keeps its referrer and its header names (fetch was wrapped: %s)',
+  async (isWrapped) => {
+    const url = await serve((req, res) =>
+      res.end(JSON.stringify({ referer: req.headers.referer, hasName: req.rawHeaders.includes('X-Api-Key') })),
+    );
+    if (isWrapped) {
+      globalThis.fetch = (...args) => savedFetch(...args);
+      afterTest(() => (globalThis.fetch = savedFetch));
+    }
+    const all = async () => [
+      await (await fetch(new Request(url, { referrer: `${url}/from` }))).json(),
+      await (await fetch(new Request(url), { headers: { 'X-Api-Key': '1' } })).json(),
+    ];
+    const expected = await all();
+    expect(expected[1].hasName).toBe(true);
+    // Node 24 sends no referrer of a Request.
+    expect(JSON.parse((await send(await caller(true, all), RULES)).body).result).toMatchObject(expected);
+  },
+);
+
 const withGlobal = async (dispatcher, call) => {
   const before = undici.getGlobalDispatcher();
   undici.setGlobalDispatcher(dispatcher);

@@ -23,8 +23,16 @@ function requestOf([input]: Call): Request | undefined {
 /** Headers that are not valid are left for `fetch` to reject. */
 function editHeaders(call: Call, edit: (headers: [string, string][]) => unknown[]): Call {
   try {
-    const own = [...new Headers(call[1]?.headers ?? requestOf(call)?.headers)];
-    return withField(call, 'headers', new Headers(edit(own) as string[][]));
+    const [input, init] = call;
+    const request = requestOf(call);
+    // They are edited in place, since a list of them has lost the letter case of the names.
+    const headers = new Headers(init?.headers ?? request?.headers);
+    const edited = new Headers(edit([...headers]) as string[][]);
+    for (const [name] of [...headers]) if (!edited.has(name)) headers.delete(name);
+    for (const [name, value] of edited) if (headers.get(name) !== edited.get(name)) headers.set(name, value);
+    // Any `init` resets a Request's referrer.
+    const kept = request && { referrer: request.referrer, referrerPolicy: request.referrerPolicy };
+    return withField([input, init ?? kept], 'headers', headers);
   } catch {
     return call;
   }
