@@ -1,4 +1,4 @@
-import { send } from '../helpers/clients';
+import { send, statuses } from '../helpers/clients';
 import { service } from '../helpers/servers';
 
 test.each([
@@ -112,4 +112,10 @@ test.each([
 ])('a pattern made to backtrack is answered (%#)', async (pattern) => {
   const headers = { 'x-monkey': Array(15).fill(`GET ${pattern} none/503`).join(',') };
   expect((await send((await service()) + '/a'.repeat(3500), headers)).status).toBe(200);
+});
+
+test('members that OpenTelemetry has joined and sent again count once', async () => {
+  const rules = ['GET / none/503;times=1', 'GET / none/504;times=1'];
+  const baggage = [...rules, rules.join()].map((list) => `monkey=${encodeURIComponent(list)}`).join();
+  expect(await statuses(3, await service(), { baggage: `${baggage},monkey-id=one` })).toEqual([503, 504, 200]);
 });

@@ -63,9 +63,12 @@ function withoutProperties(raw: string): string {
   return [value, ...properties.filter((property) => !isProperty(keyOf(property)))].join(';').trim();
 }
 
-/** The rules of the `monkey` members, as a rule list. A member counts once, though OpenTelemetry may repeat it. */
+/** The rules of the `monkey` members, as a rule list. A member counts once, though OpenTelemetry may repeat or join it. */
 export function baggageRules(baggage: string): string {
-  return [...new Set(rawBaggageValues(baggage, 'monkey').map(withoutProperties).map(decodeRules))].join(',');
+  const lists = [...new Set(rawBaggageValues(baggage, 'monkey').map(withoutProperties).map(decodeRules))];
+  const isInAnother = (list: string): boolean =>
+    lists.some((other) => other !== list && `,${other},`.includes(`,${list},`));
+  return lists.filter((list) => !isInAnother(list)).join(',');
 }
 
 /** Our members, decoded, with one value for each key. */
