@@ -11,6 +11,8 @@ import { startMariadb } from './servers';
 const TAKEN = 'exists (select 1 from bookings)';
 const BOOK = "insert into bookings (who) values ('x')";
 const IF_FREE = `if not ${TAKEN} then ${BOOK}; end if;`;
+const MERGE = "merge into bookings using (select 'x' as x) s on who = x when not matched then insert values (x)";
+const REPLACE = `delete from bookings; ${BOOK}`;
 const routine = (head, body) => `create or replace ${head} language plpgsql as $$ begin ${body} end $$;`;
 
 describe('PostgreSQL', () => {
@@ -41,11 +43,29 @@ describe('PostgreSQL', () => {
     ['a procedure', routine('procedure book_it()', IF_FREE), 'call public."book_it"()'],
     ['a DO block', '', `do $$ begin ${IF_FREE} end $$`],
     ['several statements', '', `set local lock_timeout = 0; insert into bookings select 'x' where not ${TAKEN}`],
+    ['a MERGE with no other table', '', MERGE],
+    ['a MERGE after a setting', '', `set local lock_timeout = 0; ${MERGE}`],
+    ['a DELETE and an INSERT', '', REPLACE],
+    ['an INSERT in the WITH of a DELETE', '', `with added as (${BOOK}) delete from bookings`],
   ])('the race within %s is found', async (_, schema, text) => {
     await db.rows(schema);
     const { report } = await failureOf(explore({ ...(await race(onPool(text))), maxRuns: 25 }));
     expect(report.failures[0].order.join()).toContain('sql COMMIT');
     expect(await db.busy()).toEqual([]);
+  });
+
+  test('two UPDATEs that each move a mark to their own row leave two marks', async () => {
+    const pool = db.pool();
+    const move = 'update bookings set key = case when who = $1 then who end where key is not null or who = $1';
+    const { report } = await failureOf(
+      explore({
+        ...(await race((who) => pool.query(move, [who]).then(() => null))),
+        setup: () => db.rows("delete from bookings; insert into bookings values ('A', null), ('B', null), ('C', 'C')"),
+        check: async () => expect(await db.rows('select from bookings where key is not null')).toHaveLength(1),
+      }),
+    );
+    expect(report.failures[0].order.join()).toContain('sql COMMIT');
+    expect(await db.rows('select key from bookings order by who')).toEqual([{ key: 'A' }, { key: 'B' }, { key: null }]);
   });
 
   test('and through postgres.js', async () => {
@@ -70,6 +90,8 @@ describe('PostgreSQL', () => {
     ['a procedure that commits', routine('procedure step()', `${BOOK}; commit;`), 'call step()'],
     ['a block that calls one', routine('procedure step()', `${BOOK}; commit;`), 'do $$ begin call step(); end $$'],
     ['a text with its own transaction', '', `begin; select from seats; ${BOOK}; commit`],
+    ['two INSERTs', '', `${BOOK}; ${BOOK}`],
+    ['a guarded UPDATE of one row', '', 'update seats set free = free - 1 where id = 1 and free > 0'],
     ['what no transaction may hold', '', 'vacuum bookings'],
   ])('there is no COMMIT of ours for %s', async (_, schema, text) => {
     await db.rows(schema);
@@ -83,9 +105,11 @@ describe('PostgreSQL', () => {
   test.each([
     ['call step()', IN_ONE_CALL],
     [`begin; insert into bookings select 'x' where not ${TAKEN}; commit`, IN_ONE_CALL],
+    [`begin; ${REPLACE}; commit`, IN_ONE_CALL],
+    ['begin; select book(); commit', IN_ONE_CALL],
     [`begin; ${BOOK}; ${BOOK}; commit`, undefined],
   ])('%s has the blind spots %j', async (text, expected) => {
-    await db.rows(routine('procedure step()', `${IF_FREE} commit;`));
+    await db.rows(routine('procedure step()', `${IF_FREE} commit;`) + routine('function book() returns void', IF_FREE));
     expect(await spotsOf(onPool(text))).toEqual(expected);
   });
 
@@ -101,9 +125,9 @@ describe('PostgreSQL', () => {
   });
 });
 
-test('MariaDB: the race within a stored function is found', async () => {
+test('MariaDB: the race within a stored function is found, and a DELETE and an INSERT are a blind spot', async () => {
   const mariadb = await startMariadb();
-  const pool = mysql.createPool(mariadb.url);
+  const pool = mysql.createPool({ uri: mariadb.url, multipleStatements: true });
   afterTest(() => pool.end().finally(mariadb.stop));
   await pool.query('create table bookings (who text)');
   await pool.query(`create function book() returns int begin declare n int;
@@ -114,4 +138,7 @@ test('MariaDB: the race within a stored function is found', async () => {
     check: async () => expect((await pool.query('select * from bookings'))[0]).toHaveLength(1),
   };
   await expect(explore({ ...race, together: 0 })).rejects.toThrow('sql COMMIT');
+  const replacing = visitors(await shop(() => pool.query(REPLACE).then(() => null)), 'AB');
+  const { blindSpots } = await explore({ ...race, ...replacing, together: 0 });
+  expect(blindSpots).toEqual([expect.stringContaining('may read, write and commit in one call')]);
 });

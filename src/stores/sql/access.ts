@@ -1,13 +1,23 @@
 // Finds the tables and functions that a query names. It follows only the clauses in which a table can stand.
 import { AFTER_TABLES, MODIFIERS, QUERY_START, SYNTAX, WRITING } from './keywords';
 import { expect, readPath, setOf, usesTables, type Level } from './level';
+import { movesRows } from './moves-rows';
 import { nameOf, type Dialect } from './tokens';
 import { flatten, isName, isParentheses, type Item } from './tree';
 import type { Access, Write } from './types';
 import { readWithClause } from './with-clause';
 
 class AccessReader {
-  readonly access: Access = { reads: [], writes: [], functions: [], assigned: [], fields: [], opaque: false };
+  readonly access: Access = {
+    verbs: [],
+    reads: [],
+    writes: [],
+    functions: [],
+    assigned: [],
+    movesRows: false,
+    fields: [],
+    opaque: false,
+  };
   locks = false;
   /** The names of the WITH queries in scope, and how many have each. */
   private readonly scope = new Map<string, number>();
@@ -24,6 +34,8 @@ class AccessReader {
     this.depth++;
     const named = items[0]?.key === 'WITH' ? this.withQueries(level) : [];
     const first = items[level.at]?.key ?? '';
+    const { assigned } = this.access;
+    const firstAssigned = assigned.length;
     // REPLACE() and INSERT() are functions too, and in MySQL no write stands in brackets.
     if (WRITING.has(first) && (this.mysql ? this.depth === 1 : start.verb === '' && first !== 'REPLACE')) {
       this.beginWrite(level, first);
@@ -33,6 +45,8 @@ class AccessReader {
       else if (level.expecting && level.clause === 'set') this.assignment(level);
       else if (!this.keyword(level)) this.expression(level);
     }
+    if (level.verb === 'UPDATE')
+      this.access.movesRows ||= movesRows(items, assigned.slice(firstAssigned), this.dialect);
     for (const name of named) this.enter(name, -1);
     this.depth--;
   }
@@ -55,6 +69,7 @@ class AccessReader {
 
   private beginWrite(level: Level, verb: string): void {
     if (!WRITING.has(this.access.verb ?? '')) this.access.verb = verb;
+    this.access.verbs.push(verb);
     level.verb = verb;
     level.at++;
     level.writing = verb === 'UPDATE' ? 'update' : verb === 'DELETE' ? 'delete' : 'insert';

@@ -4,6 +4,7 @@ import { mayCommit } from './catalog/code';
 import { writesAfterHiddenRead } from './catalog/reach';
 import type { Schema } from './catalog/schema';
 import type { Part } from './part';
+import { readsAndWrites } from './reads-and-writes';
 import type { Dialect, Statement } from './statement';
 
 const PROCEDURE = /^CALL\s*(?:[^(]*\.)?\s*"?([^"(.]+?)"?\s*\(/i;
@@ -17,7 +18,7 @@ function isWholeBlock({ command, statement }: Part, text: string, schema: Schema
 
 /** True only if a transaction round the text changes nothing but the moment of its commit. */
 export function canOverlap(statement: Statement, text: string, dialect: Dialect, catalog?: Catalog): boolean {
-  const { parts, reads, writes, opaque, writeThatReads } = statement;
+  const { parts, opaque, writeThatReads } = statement;
   if (writeThatReads) return true;
   // PostgreSQL runs the statements of one text as one transaction. MySQL commits each, also within a procedure.
   if (dialect === 'mysql' && (opaque || parts.length > 1)) return false;
@@ -25,12 +26,14 @@ export function canOverlap(statement: Statement, text: string, dialect: Dialect,
   const schema = catalog?.schema ?? catalog?.former;
   if (parts.some(({ controls }) => controls.length > 0)) return false;
   if (opaque) return parts.every((part) => !part.opaque || isWholeBlock(part, text, schema));
-  if (parts.length > 1 && reads.length > 0 && writes.length > 0) return true;
+  if (parts.length > 1 && readsAndWrites(parts)) return true;
   return schema !== undefined && !statement.setsUp && writesAfterHiddenRead(parts, schema);
 }
 
 /** Whether the text is a program that may decide by what it reads, whether or not a transaction fits round it. */
-export function mayCheckAndWrite({ parts, reads, writes }: Statement): boolean {
+export function mayCheckAndWrite({ parts }: Statement, catalog?: Catalog): boolean {
   const isProcedure = parts.some(({ command, opaque }) => opaque && (command === 'CALL' || command === 'DO'));
-  return isProcedure || (parts.length > 1 && reads.length > 0 && writes.length > 0);
+  if (isProcedure || parts.length === 1) return isProcedure;
+  const schema = catalog?.schema ?? catalog?.former;
+  return readsAndWrites(parts) || (schema !== undefined && writesAfterHiddenRead(parts, schema));
 }

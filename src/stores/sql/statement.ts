@@ -1,6 +1,7 @@
 import { BoundedMap } from '../../support/bounded-map';
 import { WRITING } from './keywords';
 import { readPart, type Part } from './part';
+import { readsAndWrites } from './reads-and-writes';
 import { tokenize, type Dialect } from './tokens';
 import { toTrees } from './tree';
 import { unwrap } from './unwrap';
@@ -21,7 +22,7 @@ export interface Statement {
   functions: string[];
   /** It only sets up its session, or asks about it. */
   setsUp: boolean;
-  /** One write with a subquery or a join. Outside a transaction, another statement can overlap it. */
+  /** One statement that writes by what it reads. Outside a transaction, another statement can overlap it. */
   writeThatReads: boolean;
   /** It cannot be seen through: the lists above may be incomplete. */
   opaque: boolean;
@@ -33,11 +34,6 @@ const LONGEST_KEPT = 4000;
 const MAX_SHOWN = 4000;
 
 const unique = (names: string[]): string[] => [...new Set(names)];
-
-function isWriteThatReads({ command, reads, writes }: Part): boolean {
-  const joined = command === 'UPDATE' || command === 'DELETE' ? writes.length > 1 : false;
-  return WRITING.has(command) && (reads.length > 0 || joined);
-}
 
 /** Each run of a search sends the same texts. */
 const known = new BoundedMap<string, Statement>(300);
@@ -72,7 +68,7 @@ function read(text: string, dialect: Dialect): Statement {
     writes: unique(parts.flatMap(({ writes }) => writes.map(({ table }) => table))),
     functions: unique(parts.flatMap(({ functions }) => functions)),
     setsUp: parts.every(({ setsUp }) => setsUp),
-    writeThatReads: parts.length === 1 && !main.opaque && isWriteThatReads(main),
+    writeThatReads: parts.length === 1 && !main.opaque && WRITING.has(main.command) && readsAndWrites(parts),
     opaque: parts.some(({ opaque }) => opaque),
     parts,
   };

@@ -83,7 +83,7 @@ export class SqlStep<Result> {
     // A query that starts within a thenable's `then` has no stack. By now its caller awaits it, and is on this one.
     call.origin.source ??= callSite();
     const query = this.describe(statement, tracked, valuesDigest([call.text, call.values]));
-    if (isOwn && !splits && !isOpen && (overlaps || mayCheckAndWrite(statement))) query.hidesRace = true;
+    if (isOwn && !splits && !isOpen && (overlaps || mayCheckAndWrite(statement, place.catalog))) query.hidesRace = true;
     const send = (): Promise<Result> => this.send(tracked, splits);
     const fail = async (fault: QueryFault): Promise<Error> => {
       // No real conflict keeps a lock from being let go.
