@@ -27,6 +27,8 @@ export interface Query {
   detail?: string;
   /** It may read, write and commit in one piece, so that no order lets another statement overlap it. */
   hidesRace?: boolean;
+  /** Equal for queries on one connection. With `hidesRace`, it is given only if requests share that connection. */
+  connection?: string;
   /** None: it cannot be seen through, and conflicts with everything. */
   footprint?: Footprint;
 }

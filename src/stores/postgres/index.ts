@@ -91,6 +91,7 @@ async function perform(gate: QueryGate, route: Route, query: Query, handler: Han
       origin: { ...origin, isPooled: !single },
       streams: query.cursorFn !== undefined || query.streaming,
       staysWhole: scope !== undefined || query.parts !== undefined,
+      poolOfOne: options.max === 1 ? options : undefined,
       send: () => runInContext(context, () => outcomeOf(query, send)),
     });
     if (begins && query.state) {

@@ -1,6 +1,7 @@
 // What a search has seen and tried, and what it could not: the grounds on which a pass can be trusted.
 import { describeAction, kindOf } from '../steps/kinds';
 import type { Step } from '../steps/step';
+import { hiddenRace } from './hidden-races';
 import type { Injection } from './injection';
 import type { UnseenTalk } from './run-notes';
 import type { Walk } from './walk';
@@ -80,14 +81,10 @@ export class EvidenceLog {
       this.addBlindSpot(`${service} ${talk.address}`, `${words}. ${remedyFor(talk)}`);
     }
     for (const step of walk.order) {
-      if (step.action.kind !== 'query' || !step.action.hidesRace) continue;
-      if (walk.order.every(({ actor }) => actor === step.actor)) break;
+      const race = hiddenRace(step, walk.order);
+      if (step.action.kind !== 'query' || race === undefined) continue;
       const place = step.action.source === undefined ? '' : ` at ${step.action.source}`;
-      this.addBlindSpot(
-        `${walk.offers.shapeOf(step)}${place}`,
-        `"${wordsFor(walk, step)}"${place} may read, write and commit in one call, so no order lets another request ` +
-          'overlap it. Send it in a transaction whose COMMIT is a call of its own',
-      );
+      this.addBlindSpot(`${walk.offers.shapeOf(step)}${place}`, `"${wordsFor(walk, step)}"${place} ${race}`);
     }
     for (const step of walk.offers.confused) {
       this.addBlindSpot(

@@ -15,6 +15,7 @@ import {
   type TransactionTracker,
 } from '..';
 import type { SqlServer } from './connection';
+import { nameOfConnection } from './connection-name';
 import { Database } from './database';
 import type { Origin } from './origin';
 import type { Session } from './session';
@@ -31,6 +32,8 @@ export interface SqlCall<Result> {
   streams?: boolean;
   /** It gets no COMMIT of ours, even if it is a write that reads. */
   staysWhole?: boolean;
+  /** Stands for its pool, if that has one connection which several sessions use in turn. */
+  poolOfOne?: object;
   send(session: Session): Promise<Result>;
   /** How many rows a result has. */
   count?(result: Result): number;
@@ -70,9 +73,9 @@ export class SqlStep<Result> {
     const { gate, call, statement, place } = this;
     const { tracker, isAlone } = place;
     const wasOpen = tracker.inTransaction;
-    const isOwn = !wasOpen && isAlone && gate.search !== undefined;
-    const overlaps = isOwn && canOverlap(statement, call.text, place.server.dialect, place.catalog);
-    const splits = overlaps && !call.streams && !call.staysWhole;
+    const isSearch = gate.search !== undefined;
+    const overlaps = isSearch && !wasOpen && canOverlap(statement, call.text, place.server.dialect, place.catalog);
+    const splits = overlaps && isAlone && !call.streams && !call.staysWhole;
     if (splits) this.track('BEGIN');
     const tracked = tracker.next(statement, place.catalog, place.isShared && !splits);
     const isOpen = tracker.inTransaction && !splits;
@@ -82,8 +85,9 @@ export class SqlStep<Result> {
 
     // A query that starts within a thenable's `then` has no stack. By now its caller awaits it, and is on this one.
     call.origin.source ??= callSite();
-    const query = this.describe(statement, tracked, valuesDigest([call.text, call.values]));
-    if (isOwn && !splits && !isOpen && (overlaps || mayCheckAndWrite(statement, place.catalog))) query.hidesRace = true;
+    const hidesRace = isSearch && !splits && !isOpen && (overlaps || mayCheckAndWrite(statement, place.catalog));
+    const detail = valuesDigest([call.text, call.values]);
+    const query = { ...this.describe(statement, tracked, hidesRace), detail };
     const send = (): Promise<Result> => this.send(tracked, splits);
     const fail = async (fault: QueryFault): Promise<Error> => {
       // No real conflict keeps a lock from being let go.
@@ -155,10 +159,16 @@ export class SqlStep<Result> {
     return [statement, this.place.tracker.next(statement, this.place.catalog)];
   }
 
-  private describe({ command, target, statement }: Statement, tracked: Tracked, detail?: string): Query {
+  private describe({ command, target, statement }: Statement, tracked: Tracked, hidesRace = false): Query {
+    const { gate, call, place, session } = this;
     const footprint =
       tracked.footprint && tracked.locks ? { ...tracked.footprint, locks: tracked.locks } : tracked.footprint;
-    return { store: 'sql', command, target, statement, source: this.call.origin.source, detail, footprint };
+    const query: Query = { store: 'sql', command, target, statement, source: call.origin.source, footprint };
+    if (hidesRace) query.hidesRace = true;
+    // Two requests that each take a connection may get the same one in a run, and still overlap in real life.
+    const isNamed = gate.search && session && !(hidesRace && place.isAlone);
+    if (isNamed) query.connection = nameOfConnection(call.poolOfOne ?? session);
+    return query;
   }
 
   private operation<Value>(query: Query, send: () => Promise<Value>, fail: Operation['fail']): Operation<Value> {
