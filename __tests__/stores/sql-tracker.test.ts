@@ -7,7 +7,16 @@ function connection(dialect, defaults = {}) {
   const functions = new Map([['count', []]]);
   const isolation = dialect === 'mysql' ? 'repeatable read' : 'read committed';
   const routines = { hiddenCalls: new Set(), writers: new Set(), committers: new Set() };
-  const schema = { relations, functions, foreignKeys: [], ...routines, everywhere: [], isolation };
+  const schema = {
+    relations,
+    functions,
+    foreignKeys: [],
+    ...routines,
+    everywhere: [],
+    deferrable: [],
+    deferred: [],
+    isolation,
+  };
   const catalog = { schema: { ...schema, autocommit: true, writesTakeSnapshot: dialect !== 'mysql', ...defaults } };
   const tracker = new TransactionTracker(dialect);
   /** `written | read`. */

@@ -3,6 +3,7 @@ import type { Catalog } from './catalog';
 import { reachOf } from './catalog/reach';
 import type { Schema } from './catalog/schema';
 import type { Control, Isolation } from './control';
+import { DeferredChecks } from './deferred-checks';
 import type { Part } from './part';
 import { readStatement, type Dialect, type Statement } from './statement';
 import { Touched } from './touched';
@@ -20,6 +21,8 @@ export interface Tracked {
   locks?: string[];
   /** False if it only sets up the session. */
   isStep: boolean;
+  /** It commits, and a deferred trigger may read tables as it does. */
+  checksAtCommit: boolean;
   /** Call it when the statement ends. It gives what was touched in the end: a failure lets go of the locks held. */
   ended(outcome: Outcome): Footprint | undefined;
 }
@@ -30,6 +33,7 @@ interface Transaction {
   /** What its end publishes or unlocks. Shared locks are among the reads. */
   held: Touched;
   hasSnapshot: boolean;
+  checks: DeferredChecks;
 }
 
 /** Which of PostgreSQL's serializable transactions fails depends on the order of all their commits. */
@@ -45,6 +49,9 @@ export class TransactionTracker {
   private autocommit: boolean | undefined;
   private locksTables = false;
   private schema: Schema | undefined;
+  /** Also once a request has changed it. */
+  private lastSchema: Schema | undefined;
+  private checksAtCommit = false;
 
   constructor(private readonly dialect: Dialect) {}
 
@@ -63,12 +70,14 @@ export class TransactionTracker {
       Object.assign(catalog, { schema: undefined, problem: 'a request changed the schema' });
     }
     this.schema = catalog?.schema;
+    this.lastSchema = catalog?.schema ?? catalog?.former;
+    this.checksAtCommit = false;
     const touched = new Touched();
     for (const part of statement.parts) this.apply(part, touched);
     const isStep = !statement.setsUp || !touched.isEmpty;
     const controls = statement.parts.some((part) => part.controls.length > 0);
     touched.opaque ||= shared && (controls || this.transaction !== undefined);
-    const { transaction } = this;
+    const { transaction, checksAtCommit } = this;
     const footprint = touched.toFootprint();
     const ended = ({ failed, rows = 0 }: Outcome): Footprint | undefined => {
       if (transaction && failed) touched.add(transaction.held);
@@ -78,7 +87,7 @@ export class TransactionTracker {
       return touched.toFootprint();
     };
     const locks = transaction?.held.names ?? [];
-    return { ...(footprint && { footprint }), ...(locks.length > 0 && { locks }), isStep, ended };
+    return { ...(footprint && { footprint }), ...(locks.length > 0 && { locks }), isStep, checksAtCommit, ended };
   }
 
   /** For a statement outside any run. Most cost one regular expression. */
@@ -105,10 +114,11 @@ export class TransactionTracker {
 
   private begin(isolation = this.nextIsolation ?? this.sessionIsolation): Transaction {
     this.nextIsolation = undefined;
-    return (this.transaction = { isolation, held: new Touched(), hasSnapshot: false });
+    return (this.transaction = { isolation, held: new Touched(), hasSnapshot: false, checks: new DeferredChecks() });
   }
 
-  private end(touched: Touched): void {
+  private end(touched: Touched, commits = true): void {
+    if (commits && this.lastSchema && this.transaction?.checks.arePending(this.lastSchema)) this.checksAtCommit = true;
     if (this.transaction) touched.add(this.transaction.held);
     this.transaction = undefined;
   }
@@ -143,7 +153,7 @@ export class TransactionTracker {
       }
       case 'commit':
       case 'rollback':
-        this.end(touched);
+        this.end(touched, control.kind === 'commit');
         if (control.chain) this.begin(transaction?.isolation);
         return;
       case 'implicit commit':
@@ -179,6 +189,7 @@ export class TransactionTracker {
   private query(part: Part, transaction: Transaction, touched: Touched): void {
     const { held } = transaction;
     const reach = reachOf(part, this.schema);
+    if (!reach && this.lastSchema) transaction.checks.add(part, this.lastSchema);
     if (!reach) return void (touched.opaque = held.opaque = true);
     const locks = reach.writes.size > 0;
     const serializable = this.isolationOf(transaction) === 'serializable';

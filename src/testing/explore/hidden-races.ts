@@ -4,6 +4,9 @@ import type { Step } from '../steps/step';
 import { interfere } from './conflict';
 
 const IN_ONE_CALL = 'may read, write and commit in one call';
+const DEFERRED =
+  'may run a deferred trigger that reads, so no order lets another request come between that check and the commit. ' +
+  'Write in a transaction, and send SET CONSTRAINTS ALL IMMEDIATE before its COMMIT';
 
 /** A connection runs one statement at a time, so only a write on another can come between a read and its commit. */
 function mayComeBetween({ connection, footprint }: Query, { action: other }: Step): boolean {
@@ -18,6 +21,7 @@ export function hiddenRace({ action, actor }: Step, order: readonly Step[]): str
   const others = order.filter((step) => step.actor !== actor);
   const isShared = action.connection !== undefined;
   if (!others.some((other) => !isShared || mayComeBetween(action, other))) return undefined;
+  if (action.command === 'COMMIT') return DEFERRED;
   return isShared
     ? `${IN_ONE_CALL}, on a connection that requests share, so no order lets a write on another connection overlap it. ` +
         'Send it through a pool, which in postgres.js needs a max above 1'

@@ -97,6 +97,8 @@ export async function readMysqlSchema(run: RunSql): Promise<Schema> {
     writers: stored,
     committers: stored,
     everywhere: [],
+    deferrable: [],
+    deferred: [],
     isolation: isolationIn(variables.get('transaction_isolation') ?? variables.get('tx_isolation') ?? ''),
     autocommit: variables.get('autocommit') === 'ON',
     writesTakeSnapshot: variables.get('innodb_snapshot_isolation') === 'ON',

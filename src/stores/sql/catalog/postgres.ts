@@ -51,6 +51,9 @@ const EVERYWHERE = `
   UNION SELECT pg_get_expr(conbin, 0) FROM pg_constraint WHERE oid ${USERS} AND contypid <> 0 AND conbin IS NOT NULL
   UNION SELECT typdefault FROM pg_type WHERE oid ${USERS} AND typdefaultbin IS NOT NULL`;
 
+/** The triggers of foreign keys and unique constraints are internal. */
+const DEFERRABLE = `SELECT DISTINCT ${call('tgfoid')}, tginitdeferred FROM pg_trigger WHERE tgdeferrable AND NOT tgisinternal`;
+
 const FOREIGN_KEYS = `
   SELECT ${name('conrelid')}, ${columns('conrelid', 'conkey')}, ${name('confrelid')}, ${columns('confrelid', 'confkey')},
     confupdtype, confdeltype FROM pg_constraint WHERE contype = 'f'`;
@@ -64,7 +67,7 @@ const list = (query: string, width: number): string => {
 const CATALOG = `SELECT json_build_array(
   ${list(`SELECT ${name('o')}, fact, code FROM (${FACTS}) AS facts (o, fact, code)`, 3)},
   ${list(FUNCTIONS, 5)}, ${BUILT_IN},
-  ${list(EVERYWHERE, 1)}, ${list(FOREIGN_KEYS, 6)},
+  ${list(EVERYWHERE, 1)}, ${list(DEFERRABLE, 2)}, ${list(FOREIGN_KEYS, 6)},
   current_setting('default_transaction_isolation'), current_setting('standard_conforming_strings'))::text AS catalog`;
 
 type Fact = [table: string, fact: string, text: string | null];
@@ -144,14 +147,17 @@ export async function readPostgresSchema(run: RunSql): Promise<Schema> {
     FunctionRow[],
     string,
     [string][],
+    [call: string, isDeferred: boolean][],
     KeyRow[],
     string,
     string,
   ];
-  const [facts, functions, builtIn, everywhere, keys, isolation, standardStrings] = found;
+  const [facts, functions, builtIn, everywhere, triggers, keys, isolation, standardStrings] = found;
   if (standardStrings !== 'on') throw new Error('standard_conforming_strings is off');
   const own = functions.filter(([, , language]) => language !== 'c');
   const names = (rows: FunctionRow[]): Set<string> => new Set(rows.map(([one]) => one));
+  const partsOf = (rows: [string, ...unknown[]][]): Part[] =>
+    rows.flatMap(([text]) => readExpression(text, 'postgres'));
   return {
     relations: relationsOf(facts),
     foreignKeys: keys.map(foreignKeyOf),
@@ -159,7 +165,9 @@ export async function readPostgresSchema(run: RunSql): Promise<Schema> {
     hiddenCalls: names(own),
     writers: names(own.filter(([, volatility]) => volatility === 'v')),
     committers: names(own.filter(([, , , body]) => mayCommit(body))),
-    everywhere: everywhere.flatMap(([text]) => readExpression(text, 'postgres')),
+    everywhere: partsOf(everywhere),
+    deferrable: partsOf(triggers),
+    deferred: partsOf(triggers.filter(([, isDeferred]) => isDeferred)),
     isolation: isolationIn(isolation),
     autocommit: true,
     writesTakeSnapshot: true,

@@ -112,6 +112,13 @@ export function reachOf(part: Part, schema: Schema | undefined): Reach | undefin
   return search.opaque ? undefined : search.reach;
 }
 
+/** Whether they may use tables in a function, a trigger, a rule or a policy. */
+export function readsUnseen(parts: Part[], schema: Schema): boolean {
+  const search = new Search(schema);
+  search.run(parts);
+  return search.hidesRead;
+}
+
 /** Whether they may write, and may read in a function, a trigger, a rule or a policy. */
 export function writesAfterHiddenRead(parts: Part[], schema: Schema): boolean {
   const search = new Search(schema);

@@ -48,6 +48,10 @@ export interface Schema {
   committers: Set<string>;
   /** What any statement may run: the functions of users' operators, casts and domains. */
   everywhere: Part[];
+  /** The calls of the users' triggers that can be put off until the commit. */
+  deferrable: Part[];
+  /** Those that are, unless the transaction says otherwise. */
+  deferred: Part[];
   /** A new session's defaults. */
   isolation: Isolation;
   autocommit: boolean;

@@ -85,9 +85,9 @@ export class SqlStep<Result> {
 
     // A query that starts within a thenable's `then` has no stack. By now its caller awaits it, and is on this one.
     call.origin.source ??= callSite();
-    const hidesRace = isSearch && !splits && !isOpen && (overlaps || mayCheckAndWrite(statement, place.catalog));
+    const isOnePiece = isSearch && !splits && !isOpen && (overlaps || mayCheckAndWrite(statement, place.catalog));
     const detail = valuesDigest([call.text, call.values]);
-    const query = { ...this.describe(statement, tracked, hidesRace), detail };
+    const query = { ...this.describe(statement, tracked, isOnePiece), detail };
     const send = (): Promise<Result> => this.send(tracked, splits);
     const fail = async (fault: QueryFault): Promise<Error> => {
       // No real conflict keeps a lock from being let go.
@@ -159,8 +159,9 @@ export class SqlStep<Result> {
     return [statement, this.place.tracker.next(statement, this.place.catalog)];
   }
 
-  private describe({ command, target, statement }: Statement, tracked: Tracked, hidesRace = false): Query {
+  private describe({ command, target, statement }: Statement, tracked: Tracked, isOnePiece = false): Query {
     const { gate, call, place, session } = this;
+    const hidesRace = isOnePiece || tracked.checksAtCommit;
     const footprint =
       tracked.footprint && tracked.locks ? { ...tracked.footprint, locks: tracked.locks } : tracked.footprint;
     const query: Query = { store: 'sql', command, target, statement, source: call.origin.source, footprint };
