@@ -104,6 +104,43 @@ describe('conflict', () => {
     const url = await shop(() => book().catch(({ code }) => book().then(() => code)));
     expect([await send(url, 'sql COMMIT none/conflict;times=1'), await count()]).toEqual(['40001', 1]);
   });
+
+  /** Like most such loops, it expects no conflict from the statements round its work. */
+  function retrying() {
+    const pool = db.pool();
+    return shop(async () => {
+      const client = await pool.connect();
+      try {
+        for (let tries = 1; ; tries++) {
+          await client.query('begin isolation level serializable');
+          await client.query('savepoint start');
+          const error = await errorOf(client.query(BOOK).then(() => client.query('commit')));
+          await client.query('rollback');
+          await client.query('select pg_advisory_unlock_all()');
+          if (error === 'none') return tries;
+        }
+      } finally {
+        client.release();
+      }
+    });
+  }
+
+  test('in a rule with no verb, passes over what cannot conflict, and does not count it', async () => {
+    const url = await retrying();
+    expect([await send(url, 'sql none/conflict;times=2'), await count()]).toEqual([3, 1]);
+    expect(await send(url, 'sql BEGIN none/conflict')).toMatchObject({ code: '40001' });
+  });
+
+  test('in inject, is tried only where a server gives one', async () => {
+    const struck = [];
+    const check = async ({ results, trace }) => {
+      struck.push(...trace.filter(({ fault }) => fault).map(({ command }) => command));
+      expect([results.A.status, await count()]).toEqual([200, 1]);
+    };
+    const race = { ...visitors(await retrying(), 'A'), setup: db.reset, check, together: 0 };
+    await explore({ ...race, inject: ['sql none/conflict'], strict: true });
+    expect(new Set(struck)).toEqual(new Set(['INSERT', 'COMMIT']));
+  });
 });
 
 test('a lost connection ends neither the process nor the pool, and leaves no lock', async () => {

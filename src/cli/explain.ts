@@ -5,7 +5,8 @@ import { pickMonkeyHeaders } from '../rules/headers';
 import { describeQuery, type QueryTarget } from '../rules/query-route';
 import { readRules } from '../rules/read';
 import { isMethod, pathOf } from '../rules/route';
-import { isQuery, namesQuery, routeMismatch } from '../rules/rule-route';
+import { ruleMismatch } from '../rules/rule-mismatch';
+import { isQuery, namesQuery } from '../rules/rule-route';
 import type { Rule, Target } from '../rules/types';
 import { show, withoutControls } from '../support/text';
 
@@ -40,10 +41,10 @@ function verdict(rule: Rule, earlier: Rule[], target: Target | QueryTarget): str
     ? describeQuery(target)
     : [target.method, target.path, target.operation].join(' ').trim();
   const fit = isQuery(target) ? 'its store, its command and its target all fit' : 'its method and its path both fit';
-  const reason = routeMismatch(rule.route, target);
+  const reason = ruleMismatch(rule, target);
   if (reason) return `${request} does not match: ${reason}.`;
   const isSure = (other: Rule): boolean =>
-    !routeMismatch(other.route, target) && describeConditions(other.directive).length === 0;
+    !ruleMismatch(other, target) && describeConditions(other.directive).length === 0;
   return `${request} matches: ${fit}.${earlier.some(isSure) ? ' But an earlier rule fires first.' : ''}`;
 }
 

@@ -5,7 +5,8 @@ import { heldBack, otherService } from '../rules/gate';
 import { readField, writeField } from '../rules/headers';
 import { describeQuery, type QueryTarget } from '../rules/query-route';
 import { mismatch, OTHER_OPERATION } from '../rules/route';
-import { isQuery, routeMismatch } from '../rules/rule-route';
+import { ruleMismatch } from '../rules/rule-mismatch';
+import { isQuery } from '../rules/rule-route';
 import type { MonkeyHeaders, Rule, Target } from '../rules/types';
 import { Counts } from './counts';
 import type { Settings } from './options';
@@ -37,7 +38,7 @@ export class Picker {
     const { standing, debug } = this.settings;
     for (const rule of standing.length > 0 ? [...carried, ...standing] : carried) {
       if (isQuery(rule.route) !== isQuery(target)) continue;
-      const reason = routeMismatch(rule.route, target) ?? this.holdBack(candidate, rule);
+      const reason = ruleMismatch(rule, target) ?? this.holdBack(candidate, rule);
       debug?.(`${describe(target)}: "${rule.text}" ${reason ? `does not fire: ${reason}` : 'fires'}`);
       if (!reason) return rule;
     }

@@ -4,7 +4,8 @@ import { parseArgument } from '../../rules/errors';
 import { otherService } from '../../rules/gate';
 import { isMethod } from '../../rules/route';
 import { parseRule } from '../../rules/rule-list';
-import { namesQuery, routeMismatch } from '../../rules/rule-route';
+import { ruleMismatch } from '../../rules/rule-mismatch';
+import { namesQuery } from '../../rules/rule-route';
 import type { Rule } from '../../rules/types';
 import { show } from '../../support/text';
 import type { Step } from '../steps/step';
@@ -32,7 +33,7 @@ export function parseInjection(text: string): Injection {
   }
   const appliesTo = ({ action, parent, service }: Step): boolean => {
     if (parent === undefined || action.kind === 'checkpoint' || otherService(directive, service)) return false;
-    return route ? !routeMismatch(route, action) : action.kind === 'request';
+    return route ? !ruleMismatch({ route, directive }, action) : action.kind === 'request';
   };
   return { text, fault: directive.text, appliesTo };
 }
