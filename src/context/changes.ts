@@ -10,6 +10,8 @@ export interface Change {
   shape: 'row' | 'value' | 'map' | 'list';
   /** Equal for the same row or key, whichever service reports it. */
   id: string;
+  /** The server and the database, as the server names them. None if it would not say. */
+  origin?: string | undefined;
   /** When `before` was read, in milliseconds since 1970. Of two services' reports, the earlier one holds. */
   since: number;
   before?: Json;

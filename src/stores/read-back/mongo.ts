@@ -11,6 +11,7 @@ import { compact, inTime, MOST_ROWS, wallTime } from './limits';
 type Document = Record<string, unknown>;
 
 interface Collection {
+  dbName: string;
   find(filter: unknown, options: object): { toArray(): Promise<Document[]> };
 }
 
@@ -80,7 +81,7 @@ class CollectionRecorder implements Recorder {
     const row = { store: 'mongo', target: this.name, shape: 'row', key: ['_id'] } satisfies Partial<Change>;
     const changes = [...this.known].map(([id, { since, before }]) => ({
       ...row,
-      id,
+      id: `${this.collection.dbName} ${id}`,
       since,
       before,
       after: after.get(id),

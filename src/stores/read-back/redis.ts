@@ -7,8 +7,13 @@ import { messageOf } from '../../support/text';
 import { type Command, isFlagged, isScript, keysOf, nameOf } from '../redis/commands';
 import { inTime, MOST_ROWS } from './limits';
 
-/** Runs a script of ours on one key. */
-export type Evaluate = (script: string, key: string) => Promise<unknown>;
+/** The app's connection, for commands of ours. */
+export interface Reader {
+  /** Runs a script on one key. */
+  evaluate(script: string, key: string): Promise<unknown>;
+  /** Sends a command that has no key. */
+  ask(name: string, word: string): Promise<unknown>;
+}
 
 /** A script, because its reply is the same text in every driver and protocol, and takes one round trip. */
 const READ = `
@@ -71,9 +76,20 @@ function expiryChange(change: Change, was: Content | undefined, is: Content | un
   const isRenewed = Math.abs((is.expiry ?? NaN) - (was?.expiry ?? NaN)) < RENEWAL;
   if (isRenewed && isDeepStrictEqual(was?.value, is.value)) return [];
   const time = new Date(is.expiry ?? was?.expiry ?? 0).toJSON();
-  const { store, target, since } = change;
+  const { store, target, origin, since } = change;
   const side = is.expiry === undefined ? { before: time } : { after: time };
-  return [{ store, target: `expiry of ${target}`, id: 'expiry', shape: 'value', since, ...side }];
+  return [{ store, target: `expiry of ${target}`, id: 'expiry', shape: 'value', origin, since, ...side }];
+}
+
+/** None for a cluster, whose nodes hold one set of keys, and where the user may not ask. It never rejects. */
+async function originOf(reader: Reader): Promise<string | undefined> {
+  try {
+    const text = (await inTime(Promise.all([reader.ask('INFO', 'server'), reader.ask('CLIENT', 'INFO')]))).join(' ');
+    const [server, database] = [/\brun_id:(\w+)/.exec(text)?.[1], / db=(\d+)/.exec(text)?.[1]];
+    return server && database && !text.includes('_mode:cluster') ? `${database} ${server}` : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 /** Keys that differ only in an id make one line of the report. */
@@ -87,7 +103,7 @@ class RedisRecorder implements Recorder {
   private readonly keys = new Map<string, Promise<Reading>>();
   private readonly unread = new Set<string>();
 
-  constructor(private readonly evaluate: Evaluate) {}
+  constructor(private readonly reader: Reader) {}
 
   async note(commands: Command[], canRead: boolean): Promise<void> {
     const reads: Promise<unknown>[] = [];
@@ -106,12 +122,23 @@ class RedisRecorder implements Recorder {
   }
 
   async read(): Promise<Changes> {
+    const asked = this.keys.size > 0 ? originOf(this.reader) : undefined;
     const changes = await Promise.all(
       [...this.keys].map(async ([key, before]): Promise<Change[]> => {
         try {
           const [{ at: since, content: was }, { content: is }] = await Promise.all([before, this.readKey(key)]);
+          const origin = await asked;
           const shape = was && is && was.shape !== is.shape ? 'value' : ((is ?? was)?.shape ?? 'value');
-          const change = { store: this.store, target: key, id: '', shape, since, before: was?.value, after: is?.value };
+          const change = {
+            store: this.store,
+            target: key,
+            id: '',
+            shape,
+            origin,
+            since,
+            before: was?.value,
+            after: is?.value,
+          };
           return [change, ...expiryChange(change, was, is)];
         } catch (error) {
           this.unread.add(`${inWords(key)}: ${messageOf(error)}`);
@@ -123,7 +150,9 @@ class RedisRecorder implements Recorder {
   }
 
   private async readKey(key: string): Promise<Reading> {
-    const [kind = '', seconds, left, ...parts] = JSON.parse(String(await inTime(this.evaluate(READ, key)))) as string[];
+    const [kind = '', seconds, left, ...parts] = JSON.parse(
+      String(await inTime(this.reader.evaluate(READ, key))),
+    ) as string[];
     const [at, content] = [Number(seconds) * 1000, contentOf(kind, parts)];
     return { at, content: content && { ...content, expiry: Number(left) >= 0 ? at + Number(left) : undefined } };
   }
@@ -132,9 +161,9 @@ class RedisRecorder implements Recorder {
 /** Call it just before the commands are sent. `canRead`: a command of ours would be answered now. It never rejects. */
 export function noteCommands(
   journal: Journal,
-  connection: { id: object; evaluate: Evaluate },
+  connection: Reader & { id: object },
   commands: Command[],
   canRead: boolean,
 ): Promise<void> {
-  return journal.recorder(connection.id, () => new RedisRecorder(connection.evaluate)).note(commands, canRead);
+  return journal.recorder(connection.id, () => new RedisRecorder(connection)).note(commands, canRead);
 }

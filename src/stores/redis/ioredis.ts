@@ -41,6 +41,7 @@ function connectionOf(client: Client, copy: DriverCopy | undefined): Connection 
     send: (name) => client.call(name),
     // The client puts its prefix before the key once more.
     evaluate: (script, key) => client.call('eval', script, 1, key.slice(client.options.keyPrefix?.length ?? 0)),
+    ask: (name, word) => client.call(name, word),
     lostError(): Error {
       const { maxRetriesPerRequest, retryStrategy } = client.options;
       if (!copy || !retryStrategy || maxRetriesPerRequest !== 0) return new Error('Connection is closed.');

@@ -75,6 +75,7 @@ export function hookQueue(prototype: object, errors: Errors): void {
             id: this,
             lostError: (fault) => lostError(errors, fault),
             evaluate: (script, key) => write(this, errors, () => this.addCommand(['EVAL', script, '1', key])),
+            ask: (name, word) => write(this, errors, () => this.addCommand([name, word])),
             send: (name) => write(this, errors, () => this.addCommand([name])),
           },
           { commands: [command], pipeline, send: () => write(this, errors, () => original.apply(this, args)) },

@@ -35,6 +35,7 @@ export function connectionOf(client: Client, errors: Errors): Connection {
     id: client._self,
     lostError: (fault) => lostError(errors, fault),
     evaluate: (script, key) => client.sendCommand(['EVAL', script, '1', key]),
+    ask: (name, word) => client.sendCommand([name, word]),
     send: (name) => (name === 'unwatch' ? client.unwatch() : client.sendCommand([name])),
   };
 }

@@ -4,18 +4,17 @@ import type { QueryFault, QueryGate } from '../../context/operation';
 import { messageOf } from '../../support/text';
 import { busyWith, sendAside } from '../aside';
 import { inOrder } from '../order';
-import { type Evaluate, noteCommands } from '../read-back/redis';
+import { noteCommands, type Reader } from '../read-back/redis';
 import { type Command, isScript, isStep, mayBlock, nameOf } from './commands';
 import { redisQuery } from './query';
 
-export interface Connection {
+export interface Connection extends Reader {
   /** The same object for all that goes through one socket. */
   id: object;
   /** The driver's error for a connection that was lost in this way. */
   lostError(fault: QueryFault): Error;
   /** Sends a command of ours. It is called outside the request's context. */
   send(name: 'discard' | 'unwatch'): Promise<unknown>;
-  evaluate: Evaluate;
   /** For a pool: whether a command may be waiting for a connection. */
   isFull?(): boolean;
 }

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Change } from '../../link/messages';
 import { isJsonObject, type Json, type JsonObject } from '../../support/json';
 import { unpack } from './answer';
+import { merged } from './merging';
 
 export interface Item {
   kind: 'answer' | 'row' | 'removed row' | 'key';
@@ -37,16 +38,6 @@ const TOUCHED = /^(last_?)?(updated?|modified)_?(at|on|time|date)?$/i;
 
 const objectOf = (value: Json | undefined): JsonObject => (isJsonObject(value) ? value : {});
 const same = (one: unknown, other: unknown): boolean => JSON.stringify(one) === JSON.stringify(other);
-
-/** Services that share a store report the same rows. */
-function merged(changes: Change[]): Change[] {
-  const byId = new Map<string, Change>();
-  for (const change of changes.toSorted((one, other) => one.since - other.since)) {
-    const id = JSON.stringify([change.store, change.target, change.id]);
-    if (!byId.has(id)) byId.set(id, change);
-  }
-  return [...byId.values()];
-}
 
 function rowItems({ store, target: name, before, after, key, generated, references }: Change): Item[] {
   const [was, is] = [objectOf(before), objectOf(after)];

@@ -60,6 +60,7 @@ class SqlRecorder implements Recorder {
 
   private async compare(snapshot: Snapshot, { changes, unread }: Changes): Promise<void> {
     const { writes, since } = this;
+    const source = { origin: snapshot.origin, since };
     const fail = ({ name }: Table, error: unknown): void => void unread.push(`the table ${name}: ${messageOf(error)}`);
     const found: [Table, string, JsonObject[]][] = [];
     for (const table of await snapshot.tables(writes.isAnywhere ? undefined : [...writes.tables.keys()])) {
@@ -73,7 +74,7 @@ class SqlRecorder implements Recorder {
     await this.reader.run('START TRANSACTION READ ONLY');
     for (const [table, condition, before] of found) {
       await this.select(table, condition).then(
-        (after) => changes.push(...changesOf(table, table.isVersioned ? before : [], after, since)),
+        (after) => changes.push(...changesOf(table, table.isVersioned ? before : [], after, source)),
         (error) => {
           fail(table, error);
           return this.reader.run('ROLLBACK');

@@ -49,6 +49,8 @@ export const mysql: ReadBackDialect = {
   literal,
 
   async begin(run) {
+    // A row's id has its schema.
+    const origin = (await ask(run, 'SELECT @@hostname, @@port, @@datadir')).join();
     await run('SET TRANSACTION ISOLATION LEVEL REPEATABLE READ');
     await run('START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY');
     async function tables(names: string[] | undefined): Promise<Table[]> {
@@ -65,7 +67,7 @@ export const mysql: ReadBackDialect = {
       for (const row of found) described.push(await describe(run, row));
       return described;
     }
-    return { tables, recover: () => Promise.resolve() };
+    return { origin, tables, recover: () => Promise.resolve() };
   },
 
   async select(run, { path }, condition, most) {

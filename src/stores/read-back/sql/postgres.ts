@@ -11,6 +11,9 @@ const LAST_NUMBERS = `SELECT coalesce(json_object_agg(seqrelid, pg_sequence_last
   FROM pg_sequence JOIN pg_class ON oid = seqrelid
   WHERE relpersistence <> 't' AND seqcache = 1 AND seqincrement > 0 AND has_sequence_privilege(seqrelid, 'SELECT, USAGE')`;
 
+/** Two addresses may lead to one server, and copies of a server share its identifier, but not the microsecond of its start. */
+const ORIGIN = `SELECT to_json(concat(current_database(), ' ', extract(epoch FROM pg_postmaster_start_time())))::text AS found`;
+
 /** A partition is read through its parent. */
 const tables = (names: string[] | undefined): string => `
   SELECT coalesce(json_agg(t), '[]')::text AS found FROM (SELECT relname AS name,
@@ -49,11 +52,13 @@ export const postgres: ReadBackDialect = {
     const ask = async <T>(text: string): Promise<T> => JSON.parse(String((await run(text))[0]?.found)) as T;
     // Before the transaction, which would keep a lock on each sequence.
     const lastNumbers = await ask<Record<string, string | null>>(LAST_NUMBERS);
+    const origin = await ask<string>(ORIGIN);
     await run('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY');
     const oldest = await ask<number>(`SELECT set_config('statement_timeout', '${PATIENCE}', true),
       (txid_snapshot_xmin(txid_current_snapshot()) % 4294967296)::text AS found`);
     await run('SAVEPOINT begun');
     return {
+      origin,
       changedRows: `least(age(xmin), age(xmax)) <= age('${oldest}'::xid)`,
       recover: () => run('ROLLBACK TO SAVEPOINT begun'),
       tables: async (names) =>

@@ -17,10 +17,15 @@ function byId(rows: JsonObject[], { key }: Table): Map<string, JsonObject> {
   );
 }
 
-export function changesOf(table: Table, before: JsonObject[], after: JsonObject[], since: number): Change[] {
+export function changesOf(
+  table: Table,
+  before: JsonObject[],
+  after: JsonObject[],
+  source: Pick<Change, 'origin' | 'since'>,
+): Change[] {
   const { name: target, path, key, generated, references } = table;
   const [was, is] = [byId(before, table), byId(after, table)];
-  const row = { store: 'sql', target, shape: 'row', since, key, generated, references } as const;
+  const row = { store: 'sql', target, shape: 'row', key, generated, references, ...source } as const;
   const changes = [...new Set([...was.keys(), ...is.keys()])]
     .map((id): Change => ({ ...row, id: `${path} ${id}`, before: was.get(id), after: is.get(id) }))
     .filter((change) => JSON.stringify(change.before) !== JSON.stringify(change.after));

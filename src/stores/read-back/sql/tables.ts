@@ -23,6 +23,8 @@ export interface Table {
 
 /** A snapshot that was taken before the run's first write, and is still open. */
 export interface Snapshot {
+  /** As in `Change`. */
+  origin: string;
   /** The tables of these names, in lower case, or else all. */
   tables(names: string[] | undefined): Promise<Table[]>;
   /** A condition that holds, both in the snapshot and after it, for each row that has changed since. */

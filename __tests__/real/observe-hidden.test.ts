@@ -1,0 +1,123 @@
+// `observe: 'auto'` where a lost write could hide: behind a namesake, in another service, or in a value that looks like noise.
+import { explore } from 'express-api-monkey/testing';
+import { Redis } from 'ioredis';
+import { MongoClient } from 'mongodb6';
+import pg from 'pg';
+import { createClient } from 'redis';
+import { createClient as createClient4 } from 'redis4';
+import { call, routes } from '../helpers/chains';
+import { afterTest } from '../helpers/cleanup';
+import { failureOf, PATIENCE } from '../helpers/waiting';
+import { startMongo } from './mongo/stand-in';
+import { startPostgres, startRedis } from './servers';
+
+let postgres, redis, pool, cache;
+beforeAll(async () => {
+  [postgres, redis] = await Promise.all([startPostgres(), startRedis()]);
+  [pool, cache] = [new pg.Pool({ connectionString: postgres.url }), new Redis(redis.url)];
+});
+afterAll(() => Promise.all([pool.end(), cache.quit()]).then(() => Promise.all([postgres.stop(), redis.stop()])));
+beforeEach(async () => {
+  jest.spyOn(process.stderr, 'write').mockReturnValue(true);
+  await cache.flushall();
+});
+afterEach(() => jest.restoreAllMocks());
+
+function posting(url, setup?) {
+  const actor = (who) => (headers, id) => call(`${url}?who=${who}&id=${id}`, headers, 'POST');
+  return { actors: { A: actor('A'), B: actor('B') }, setup, observe: 'auto' as const, together: 0, timeout: PATIENCE };
+}
+
+async function race(handle, setup?) {
+  const serve = async (req, res) => void (await handle(req.query, res, req));
+  return posting(await routes({ service: 'shop', stores: true }, { 'POST /': serve }), setup);
+}
+
+const one = async (text, values?) => (await pool.query(text, values)).rows[0];
+const differenceIn = async (options) => (await failureOf(explore(options))).report.failures[0].error.message;
+
+async function expectCleared(options, blindSpots?) {
+  const report = await explore(options);
+  expect([report.complete, report.reason, report.blindSpots]).toEqual([true, undefined, blindSpots]);
+}
+
+describe('a namesake in another database', () => {
+  test('does not hide a row, and one database under two addresses counts once', async () => {
+    await pool.query('CREATE DATABASE other');
+    const [other, alias] = [postgres.url.replace(/postgres$/, 'other'), `${postgres.url}?application_name=alias`].map(
+      (connectionString) => new pg.Pool({ connectionString }),
+    );
+    afterTest(() => Promise.all([other.end(), alias.end()]));
+    const both = (text) => Promise.all([pool.query(text), other.query(text)]).then(() => 0);
+    await both('CREATE TABLE users (id int PRIMARY KEY, n int)');
+    const setup = () => both('DELETE FROM users; INSERT INTO users VALUES (1, 0)');
+    const count = async () => {
+      await pool.query('UPDATE users SET n = n + 1 WHERE id = 1');
+      const { rows } = await other.query('SELECT n FROM users');
+      await other.query('UPDATE users SET n = $1 WHERE id = 1', [rows[0].n + 1]);
+    };
+    expect(await differenceIn(await race(count, setup))).toBe('`users.n` is 1, where one after another gives 2');
+
+    const mark = async ({ who }) => {
+      await (who === 'A' ? pool : alias).query('INSERT INTO users VALUES (2, 0) ON CONFLICT DO NOTHING');
+      await (who === 'A' ? pool : alias).query('DELETE FROM users WHERE id = 2');
+    };
+    await expectCleared(await race(mark, setup));
+  });
+
+  async function nodeRedis(create, database) {
+    const client = await create({ url: redis.url, database }).connect();
+    afterTest(() => client.quit());
+    return client;
+  }
+
+  function ioredis(db, options = {}) {
+    const client = new Redis(redis.url, { db, ...options });
+    afterTest(() => client.disconnect());
+    return client;
+  }
+
+  test.each<[string, (database) => unknown]>([
+    ['ioredis', ioredis],
+    ['redis 4', (database) => nodeRedis(createClient4, database)],
+    ['redis', (database) => nodeRedis(createClient, database)],
+  ])('does not hide a key of %s', async (_name, connect) => {
+    const [first, second] = (await Promise.all([connect(0), connect(3)])) as Redis[];
+    const count = async () => {
+      await first.incr('n');
+      await second.set('n', `${Number(await second.get('n')) + 1}`);
+    };
+    const setup = () => Promise.all([first.set('n', '0'), second.set('n', '0')]).then(() => 0);
+    expect(await differenceIn(await race(count, setup))).toBe('`n` is 1, where one after another gives 2');
+  });
+
+  test('does not hide a key where Redis will not say which database it is', async () => {
+    await cache.acl('SETUSER', 'plain', 'on', '>plain', '~*', '+@all', '-info', '-client');
+    const user = { username: 'plain', password: 'plain', enableReadyCheck: false };
+    const [first, second] = [ioredis(0, user), ioredis(3, user)];
+    const count = async () => {
+      await first.del('n');
+      await second.set('n', Number(await second.get('n')) + 1);
+    };
+    const setup = () => Promise.all([first.del('n'), second.set('n', 0)]).then(() => 0);
+    expect(await differenceIn(await race(count, setup))).toBe('`n` is 1, where one after another gives 2');
+  });
+
+  test('does not hide a document', async () => {
+    const servers = await Promise.all([startMongo(), startMongo()]);
+    const clients = servers.map(({ url }) => new MongoClient(url));
+    afterTest(() => Promise.all(clients.map((client, at) => client.close().then(servers[at].stop))));
+    const [first, second] = clients.map((client, at) =>
+      client.db(`db${at}`).collection<{ _id: number; n: number }>('users'),
+    );
+    const count = async () => {
+      await first.updateOne({ _id: 1 }, { $inc: { n: 1 } });
+      await second.updateOne({ _id: 1 }, { $set: { n: (await second.findOne({ _id: 1 })).n + 1 } });
+    };
+    const setup = async () => {
+      for (const server of servers) await server.clear();
+      for (const users of [first, second]) await users.insertOne({ _id: 1, n: 0 });
+    };
+    expect(await differenceIn(await race(count, setup))).toBe('`users.n` is 1, where one after another gives 2');
+  });
+});
