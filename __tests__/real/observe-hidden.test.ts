@@ -5,7 +5,7 @@ import { MongoClient } from 'mongodb6';
 import pg from 'pg';
 import { createClient } from 'redis';
 import { createClient as createClient4 } from 'redis4';
-import { call, routes } from '../helpers/chains';
+import { call, onward, routes } from '../helpers/chains';
 import { afterTest } from '../helpers/cleanup';
 import { failureOf, PATIENCE } from '../helpers/waiting';
 import { startMongo } from './mongo/stand-in';
@@ -119,5 +119,39 @@ describe('a namesake in another database', () => {
       for (const users of [first, second]) await users.insertOne({ _id: 1, n: 0 });
     };
     expect(await differenceIn(await race(count, setup))).toBe('`users.n` is 1, where one after another gives 2');
+  });
+});
+
+describe('a service whose data is not read back', () => {
+  const ok = () => 200;
+
+  test('is a blind spot if it takes a write', async () => {
+    const pay = await routes('pay', { 'POST /charge': ok });
+    const buy = async (_query, _res, req) => {
+      if (await cache.get('paid')) return;
+      await onward(req, `${pay}/charge`, 'POST');
+      await cache.set('paid', 1);
+    };
+    await expectCleared(await race(buy, () => cache.del('paid')), [
+      "observe: 'auto' could not read back what POST /charge left in the service pay. Set stores: true there, or add a check",
+    ]);
+  });
+
+  test('is none if it is only read, refuses the write, or passes it on', async () => {
+    const rates = await routes('rates', { 'GET /': ok, 'POST /': () => 403 });
+    const mail = await routes({ service: 'mail', stores: true }, { 'POST /': ok });
+    const buy = async (req) => {
+      await cache.incr('sold');
+      for (const [url, method] of [
+        [rates, 'GET'],
+        [rates, 'POST'],
+        [mail, 'POST'],
+      ])
+        await onward(req, url, method);
+    };
+    const shop = await routes({ service: 'shop', stores: true }, { 'POST /': buy });
+    const pass = async (req) => void (req.query.who === 'A' && (await onward(req, shop, 'POST')));
+    const gateway = await routes('gateway', { 'POST /': pass });
+    await expectCleared(posting(gateway, () => cache.del('sold')));
   });
 });

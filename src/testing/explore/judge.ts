@@ -102,10 +102,13 @@ export class Judge {
     };
   }
 
-  private readonly observeAll = async (outcome: Outcome, { readBack }: Run): Promise<Observation | undefined> => {
+  private readonly observeAll = async (
+    outcome: Outcome,
+    { readBack, steps }: Run,
+  ): Promise<Observation | undefined> => {
     const changes = (await readBack?.read()) ?? { changes: [], unread: [] };
     try {
-      return await phase('reading the answers', this.settings, () => this.auto?.observe(outcome, changes));
+      return await phase('reading the answers', this.settings, () => this.auto?.observe(outcome, changes, steps));
     } catch (cause) {
       throw new RunFailure(`observe: 'auto' failed: ${messageOf(cause)}`, { cause });
     }

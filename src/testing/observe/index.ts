@@ -4,9 +4,11 @@ import { Alarm, now } from '../../support/clock';
 import type { Json } from '../../support/json';
 import { withoutControls } from '../../support/text';
 import type { Outcome } from '../race';
+import type { Step } from '../steps/step';
 import { answerOf } from './answer';
 import { AutoBaseline, type Deviation, type SequenceRuns } from './auto-baseline';
 import { type Observation, observationOf } from './observation';
+import { UnreadServices } from './unread-services';
 import { TICK } from './values';
 
 export type { Deviation, Observation };
@@ -17,6 +19,7 @@ const MOST_SPOTS = 20;
 export class AutoObserver {
   readonly baseline: AutoBaseline;
   private readonly spots = new Set<string>();
+  private readonly services = new UnreadServices();
   private last = now();
   private seen: 'nothing' | 'answers' | 'queries' = 'nothing';
 
@@ -30,12 +33,13 @@ export class AutoObserver {
     );
     const onlyAnswers =
       'compared only what the actors got, since no service reported a query. Set stores: true, or add a check';
-    return [...this.spots, ...unsteady, ...(this.seen === 'answers' ? [onlyAnswers] : [])]
+    return [...this.spots, ...(this.seen === 'answers' ? [onlyAnswers] : this.services.spots), ...unsteady]
       .slice(0, MOST_SPOTS)
       .map((spot) => withoutControls(`observe: 'auto' ${spot}`));
   }
 
-  async observe({ results, state, trace }: Outcome, { changes, unread }: Changes): Promise<Observation> {
+  async observe({ results, state, trace }: Outcome, { changes, unread }: Changes, steps: Step[]): Promise<Observation> {
+    this.services.add(steps);
     const stores = new Set(trace.flatMap(({ store }) => store ?? []));
     if (this.seen !== 'queries') this.seen = stores.size > 0 ? 'queries' : 'answers';
     const standIns = [...stores]
