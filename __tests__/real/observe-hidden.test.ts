@@ -1,4 +1,6 @@
 // `observe: 'auto'` where a lost write could hide: behind a namesake, in another service, or in a value that looks like noise.
+import { randomBytes, randomUUID } from 'node:crypto';
+import { deflateSync, gunzipSync, gzipSync, inflateSync } from 'node:zlib';
 import { explore } from 'express-api-monkey/testing';
 import { Redis } from 'ioredis';
 import { MongoClient } from 'mongodb6';
@@ -153,5 +155,80 @@ describe('a service whose data is not read back', () => {
     const pass = async (req) => void (req.query.who === 'A' && (await onward(req, shop, 'POST')));
     const gateway = await routes('gateway', { 'POST /': pass });
     await expectCleared(posting(gateway, () => cache.del('sold')));
+  });
+});
+
+const leftOut = (place) => [expect.stringContaining(`left out \`${place}\`, which differs between like runs`)];
+
+const inRedis = (key) => ({ read: () => cache.getBuffer(key), write: (value) => cache.set(key, value) });
+function inColumn(column, type = 'text') {
+  const made = pool.query(
+    `DROP TABLE IF EXISTS cells; CREATE TABLE cells AS SELECT 1 AS id, NULL::${type} AS ${column}; ALTER TABLE cells ADD PRIMARY KEY (id)`,
+  );
+  return {
+    read: async () => (await one('SELECT * FROM cells'))[column],
+    write: (value) => made.then(() => one(`UPDATE cells SET ${column} = $1 WHERE id = 1`, [value])),
+  };
+}
+
+describe('a long or encoded value with noise in it', () => {
+  const plain = [String, String];
+  const base64 = [(text) => Buffer.from(text).toString('base64'), (stored) => Buffer.from(`${stored}`, 'base64')];
+
+  function session({ read, write }, [encode, decode], size) {
+    const save = (data) => write(encode(JSON.stringify(data)));
+    const set = async ({ who }) => save({ ...JSON.parse(decode(await read())), [who]: 1, nonce: randomUUID() });
+    return race(set, () => save({ notes: ['é%41', 'x'.repeat(size)] }).then(() => 0));
+  }
+
+  test.each<[string, () => unknown, unknown[], number]>([
+    ['11 KB of JSON in a column', () => inColumn('data'), plain, 11_000],
+    ['300 KB of JSON in a column', () => inColumn('data'), plain, 300_000],
+    ['300 KB of JSON in Redis', () => inRedis('data'), plain, 300_000],
+    ['base64 in Redis', () => inRedis('data'), base64, 20],
+    ['gzip in Redis', () => inRedis('data'), [gzipSync, gunzipSync], 20],
+    ['zlib in a column', () => inColumn('data', 'bytea'), [deflateSync, inflateSync], 20],
+  ])('a lost field is found in %s', async (_name, cell, coding, size) => {
+    expect(await differenceIn(await session(cell() as never, coding as never, size))).toMatch(
+      /^`(cells\.)?data\.[AB]` is missing, where one after another gives 1$/,
+    );
+  });
+
+  test.each<[string, () => unknown]>([
+    ['cells.data', () => inColumn('data')],
+    ['data', () => inRedis('data')],
+  ])('one past the limit is a blind spot in %s', async (place, cell) => {
+    await expectCleared(await session(cell() as never, plain as never, 1_100_000), leftOut(place));
+  });
+
+  function rewriting({ read, write }, make, first = make) {
+    return race(
+      () => read().then(() => write(make())),
+      () => write(first()).then(() => 0),
+    );
+  }
+
+  test('an encrypted one that is rewritten is a blind spot', async () => {
+    await expectCleared(await rewriting(inRedis('sess'), () => randomBytes(300)), leftOut('sess'));
+  });
+
+  const random = (bytes, form: BufferEncoding = 'base64url') => randomBytes(bytes).toString(form);
+  test.each<[string, string, () => unknown]>([
+    ['a uuid', 'value', randomUUID],
+    ['a token', 'value', () => random(64, 'hex')],
+    ['a token of bytes', 'value', () => randomBytes(32)],
+    ['a JWT', 'value', () => `eyJ${random(30)}.eyJ${random(300)}.${random(32)}`],
+    ['a bcrypt hash', 'value', () => `$2b$10$${random(39)}`],
+    ['a long password hash', 'password', () => random(512, 'hex')],
+  ])('%s that is replaced is still noise', async (_name, key, make) => {
+    await expectCleared(await rewriting(inRedis(key), make));
+  });
+
+  test('bytes that are no text are told apart', async () => {
+    const { read, write } = inRedis('level');
+    const raise = async () => write(Buffer.from([(await read())[0] + 1]));
+    expect(await differenceIn(await race(raise, () => write(Buffer.from([200]))))).toBe(
+      '`level` is "c9", where one after another gives "ca"',
+    );
   });
 });

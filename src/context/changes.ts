@@ -29,3 +29,6 @@ export interface Changes {
   /** What was written and could not be read back, each in a few words and with the cause. */
   unread: string[];
 }
+
+/** Stands before the digest that takes the place of a value too long to send. */
+export const DIGEST = 'too long to show, with the digest ';

@@ -6,7 +6,8 @@ import { type Json, toJson } from '../../support/json';
 import { messageOf } from '../../support/text';
 import type { MongoCall } from '../mongo/query';
 import type { Place } from '../mongo/types';
-import { compact, inTime, MOST_ROWS, wallTime } from './limits';
+import { compact } from './compact';
+import { inTime, MOST_ROWS, wallTime } from './limits';
 
 type Document = Record<string, unknown>;
 

@@ -1,11 +1,12 @@
 // Reads each key before a run first writes it, and again when the run is over, on the app's own connection.
 import { isDeepStrictEqual } from 'node:util';
-import type { Change, Changes } from '../../context/changes';
+import { type Change, type Changes, DIGEST } from '../../context/changes';
 import type { Journal, Recorder } from '../../context/journal';
-import type { Json } from '../../support/json';
+import { bytesAsText, type Json } from '../../support/json';
 import { messageOf } from '../../support/text';
 import { type Command, isFlagged, isScript, keysOf, nameOf } from '../redis/commands';
-import { inTime, MOST_ROWS } from './limits';
+import { compact } from './compact';
+import { inTime, LONGEST_JSON, MOST_ROWS } from './limits';
 
 /** The app's connection, for commands of ours. */
 export interface Reader {
@@ -18,7 +19,13 @@ export interface Reader {
 /** A script, because its reply is the same text in every driver and protocol, and takes one round trip. */
 const READ = `
 local key, most = KEYS[1], ${MOST_ROWS}
-local function text(s) return (#s > 100000 or s:find('[%z\\1-\\8]')) and 'sha1:' .. redis.sha1hex(s) or s end
+local escaped = setmetatable({}, { __index = function(known, byte)
+  known[byte] = string.format('%%%02x', byte:byte())
+  return known[byte]
+end })
+local function text(s)
+  return #s > ${LONGEST_JSON} and '${DIGEST}' .. redis.sha1hex(s) or (s:gsub('[%%\\128-\\255]', escaped))
+end
 local function all(list) for i, s in ipairs(list) do list[i] = text(s) end return list end
 local kind = redis.call('TYPE', key).ok
 local count = ({ hash = 'HLEN', set = 'SCARD', zset = 'ZCARD', list = 'LLEN', stream = 'XLEN' })[kind]
@@ -59,14 +66,24 @@ interface Reading {
 /** Milliseconds. An expiry that moves by less, on a key that stays as it was, has only been renewed. */
 const RENEWAL = 10_000;
 
+/** The script escapes the bytes that a driver would take for broken UTF-8. */
+function textOf(part = ''): string {
+  const bytes = part.replace(/%(..)/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
+  return bytesAsText(Buffer.from(bytes, 'latin1'));
+}
+
+const valueOf = (part?: string): Json => compact(textOf(part));
+
 function contentOf(kind: string, parts: string[]): Content | undefined {
   if (kind === 'none') return undefined;
-  if (kind === 'string' || kind === 'ReJSON-RL') return { shape: 'value', value: parts[0] ?? '' };
-  if (kind === 'list') return { shape: 'list', value: parts };
-  if (kind === 'set') return { shape: 'map', value: Object.fromEntries(parts.map((member) => [member, true])) };
+  if (kind === 'string' || kind === 'ReJSON-RL') return { shape: 'value', value: valueOf(parts[0]) };
+  if (kind === 'list') return { shape: 'list', value: parts.map(valueOf) };
+  if (kind === 'set') return { shape: 'map', value: Object.fromEntries(parts.map((member) => [textOf(member), true])) };
   if (kind === 'large') throw new Error(`it has more than ${MOST_ROWS} entries`);
   if (kind !== 'hash' && kind !== 'zset' && kind !== 'stream') throw new Error(`it is of the type ${kind}`);
-  const pairs = parts.flatMap((name, at) => (at % 2 === 0 ? [[name, parts[at + 1] ?? ''] as const] : []));
+  const entryOf = (part = ''): Json =>
+    kind === 'stream' ? (JSON.parse(part) as string[]).map(valueOf) : valueOf(part);
+  const pairs = parts.flatMap((name, at) => (at % 2 === 0 ? [[textOf(name), entryOf(parts[at + 1])] as const] : []));
   return { shape: 'map', value: Object.fromEntries(pairs) };
 }
 

@@ -49,9 +49,11 @@ export function compareItem(likes: Item[], item: Item, samples: Observation[], r
 
   function fits(path: string[], texts: string[], before: Value[], scope = path.join('.')): boolean {
     const check = new ValueCheck(samples, run);
+    const key = path.findLast((one) => !/^\d+$/.test(one)) ?? '';
     const place = {
       scope: `${item.kind === 'answer' ? '' : item.group} ${scope.replace(/\b\d+\b/g, '')}`,
-      key: path.findLast((key) => !/^\d+$/.test(key)) ?? '',
+      key,
+      name: key || item.label.join(' '),
       table: path.length === 1 && item.ids && Object.hasOwn(item.ids, scope) ? item.ids[scope] : undefined,
     };
     const isFit = check.fits(place, texts.slice(0, -1), texts.at(-1) ?? '', before);

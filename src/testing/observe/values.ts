@@ -1,5 +1,7 @@
 // Whether one value of a run fits what like runs, made one after another, had in its place.
+import { ID_KEY, isSecret, keyBefore, stemOf, STOPWATCH } from './names';
 import type { Observation } from './observation';
+import { isDigest, isRewrittenBlob } from './opaque';
 import { frameOf, isNumeric, piecesOf, timeOf } from './text';
 
 export interface Place {
@@ -7,6 +9,8 @@ export interface Place {
   scope: string;
   /** The column's or the field's name. */
   key: string;
+  /** That name, or for what has none, the name of its Redis key. */
+  name?: string;
   /** The table whose ids stand here, if the catalog says so. */
   table?: string | undefined;
 }
@@ -25,21 +29,13 @@ export const TICK = 1050;
 const NEAR = 400 * 86_400_000;
 /** A number that moves by no more than this from run to run is a count that nothing resets, and no random code. */
 const MOST_DRIFT = 1000;
-const ID_KEY = /(^|[_ -])(id|ID|pk)s?$|[a-z](Id|ID)s?$/;
-const STOPWATCH = /^(took|elapsed|latency|uptime|(response|processing|execution)_?time|duration_?ms)(_?(ms|time))?$/i;
 
 const allEqual = (values: unknown[]): boolean => values.every((value) => value === values[0]);
 const isTime = (text: string): boolean => timeOf(text) !== undefined;
-const stemOf = (name: string): string =>
-  name
-    .toLowerCase()
-    .replace(/[^a-z]/g, '')
-    .replace(/(ids?|number|no)$/, '')
-    .replace(/(ies|y|e?s|e)$/, '');
 
 export class ValueCheck {
   claims: Claim[] = [];
-  /** A number drifted between the samples, so that its size could not be compared. */
+  /** The samples differ in a way that is no mere noise, so that a real difference could hide there. */
   drifted = false;
   /** The value fits only if it is read from a clock, which the samples are too close together to show. */
   assumesTick = false;
@@ -55,6 +51,7 @@ export class ValueCheck {
     if (isNumeric(value) && samples.every(isNumeric)) return this.number(place, samples, value, before);
     if (allEqual([...samples, value])) return true;
     if (samples.every(isTime) && !allEqual(samples)) return this.time(samples, value, before);
+    if (!allEqual(samples)) this.drifted ||= this.isOpaque(place, samples, before);
     const [cut, pieces] = [samples.map(piecesOf), piecesOf(value)];
     if (!allEqual(cut.map(({ length }) => length))) return this.piece(place, samples, value, '');
     return (
@@ -65,6 +62,15 @@ export class ValueCheck {
           allEqual([...known, piece]) || this.piece(place, known, piece, pieces.slice(Math.max(0, at - 3), at).join(''))
         );
       })
+    );
+  }
+
+  /** What the run only left as it was, or took from `setup`, hides nothing. */
+  private isOpaque({ name = '' }: Place, samples: string[], before: unknown[]): boolean {
+    if (this.stateLabels(samples).length > 0) return false;
+    return samples.some(
+      (sample, at) =>
+        (isDigest(sample) && sample !== before[at]) || (!isSecret(name) && isRewrittenBlob(sample, before[at])),
     );
   }
 
@@ -175,10 +181,4 @@ export class ValueCheck {
     this.claims.push(claim);
     return true;
   }
-}
-
-/** The name that the text before a number gives it: `/orders/` and `order #` both announce an id. */
-function keyBefore(text: string): string {
-  const word = /([A-Za-z_]+)\W*$/.exec(text.slice(-60))?.[1] ?? '';
-  return /[/#:_-]$/.test(text) ? `${word}_id` : word;
 }

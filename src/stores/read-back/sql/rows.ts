@@ -1,7 +1,7 @@
 // The difference between the rows of a table before a run and after it. Pure.
 import type { Change } from '../../../context/changes';
 import type { JsonObject } from '../../../support/json';
-import { compact } from '../limits';
+import { compact } from '../compact';
 import type { Table } from './tables';
 
 /** Without a primary key, a row is known by all that it holds, and by how many like it came before. */
