@@ -232,3 +232,44 @@ describe('a long or encoded value with noise in it', () => {
     );
   });
 });
+
+describe('text that starts as another in each run', () => {
+  let runs = 0;
+  const lorem = () => `[${'lorem '.repeat(++runs)}]`;
+  const changing = ({ read, write }, change, first?) =>
+    race(
+      async ({ who }) => write(change(`${(await read()) ?? ''}`, who)),
+      first && (() => write(first()).then(() => 0)),
+    );
+
+  test.each<[string, (text, who) => string, (() => string)?]>([
+    ['appended word', (text, who) => `${text} ${who}`, lorem],
+    ['word put in front', (text, who) => `${who} ${text}`, lorem],
+    ['entry of a log that nothing resets', (text, who) => (text ? `${text},${who}` : who)],
+    ['letter of a word that nothing resets', (text, who) => text + who],
+  ])('a lost %s is found', async (_name, change, first = undefined) => {
+    expect(await differenceIn(await changing(inRedis('log'), change, first))).toMatch(/^`log` is "/);
+  });
+
+  test('an APPEND is cleared', async () => {
+    await expectCleared(await race(({ who }) => cache.get('log').then(() => cache.append('log', `,${who}`))));
+  });
+
+  test('a change in its middle is a blind spot', async () => {
+    const insert = (text, who) => text.replace(']', `${who} ]`);
+    await expectCleared(await changing(inRedis('log'), insert, lorem), leftOut('log'));
+  });
+
+  test('beside the column that changes, or taken from the state, it is no blind spot', async () => {
+    await pool.query('CREATE TABLE posts (id int PRIMARY KEY, body text, likes int)');
+    const setup = async () => (
+      await pool.query('DELETE FROM posts'),
+      (await one('INSERT INTO posts VALUES (1, $1, 0) RETURNING body', [lorem()])).body
+    );
+    const like = async (_query, res) => {
+      await one('SELECT 1 FROM posts');
+      res.json(await one('UPDATE posts SET likes = likes + 1 WHERE id = 1 RETURNING body'));
+    };
+    await expectCleared(await race(like, setup));
+  });
+});

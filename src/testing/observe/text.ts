@@ -34,3 +34,11 @@ export function frameOf(texts: string[]): [start: string, end: string] {
   const end = sharedLength(texts, (text, index) => text.at(-1 - index), shortest - start);
   return [first.slice(0, start), first.slice(first.length - end)];
 }
+
+/** What was put at that side of the text, with no separator around it. None if the text was changed in another way. */
+export function addedTo(before: unknown, after: string, side: 'start' | 'end'): string | undefined {
+  const was = typeof before === 'string' || typeof before === 'number' ? String(before) : '';
+  if (!(side === 'end' ? after.startsWith(was) : after.endsWith(was))) return undefined;
+  const added = side === 'end' ? after.slice(was.length) : after.slice(0, after.length - was.length);
+  return added.replace(/^[\s,;|]|[\s,;|]$/g, '');
+}

@@ -2,7 +2,7 @@
 import { ID_KEY, isSecret, keyBefore, stemOf, STOPWATCH } from './names';
 import type { Observation } from './observation';
 import { isDigest, isRewrittenBlob } from './opaque';
-import { frameOf, isNumeric, piecesOf, timeOf } from './text';
+import { addedTo, frameOf, isNumeric, piecesOf, timeOf } from './text';
 
 export interface Place {
   /** The same for a column in every row, and for a field in every actor's answer. */
@@ -51,7 +51,25 @@ export class ValueCheck {
     if (isNumeric(value) && samples.every(isNumeric)) return this.number(place, samples, value, before);
     if (allEqual([...samples, value])) return true;
     if (samples.every(isTime) && !allEqual(samples)) return this.time(samples, value, before);
-    if (!allEqual(samples)) this.drifted ||= this.isOpaque(place, samples, before);
+    if (allEqual(samples)) return this.words(place, samples, value);
+    if (samples.every((sample, at) => sample === before[at])) return this.kept(place, samples, value, before.at(-1));
+    // Text that nothing resets grows from run to run, so only what each run added can be compared.
+    const growths = (allEqual(before.slice(0, -1)) ? [] : (['end', 'start'] as const)).flatMap((side) => {
+      const known = samples.map((sample, at) => addedTo(before[at], sample, side));
+      return known.every((text) => text !== undefined) ? [{ known, own: addedTo(before.at(-1), value, side) }] : [];
+    });
+    if (growths.length > 0) return growths.some(({ known, own }) => own !== undefined && this.fits(place, known, own));
+    this.drifted ||= this.mayHoldData(place, samples, before);
+    return this.words(place, samples, value);
+  }
+
+  /** Every like run left it as it was. The claims about its ids still count. */
+  private kept(place: Place, samples: string[], value: string, before: unknown): boolean {
+    if (value === before) this.words(place, samples, value);
+    return value === before;
+  }
+
+  private words(place: Place, samples: string[], value: string): boolean {
     const [cut, pieces] = [samples.map(piecesOf), piecesOf(value)];
     if (!allEqual(cut.map(({ length }) => length))) return this.piece(place, samples, value, '');
     return (
@@ -65,13 +83,12 @@ export class ValueCheck {
     );
   }
 
-  /** What the run only left as it was, or took from `setup`, hides nothing. */
-  private isOpaque({ name = '' }: Place, samples: string[], before: unknown[]): boolean {
+  /** Text that differs between the samples, is compared only as a whole, and is no token and nothing that `setup` made. */
+  private mayHoldData({ name = '' }: Place, samples: string[], before: unknown[]): boolean {
     if (this.stateLabels(samples).length > 0) return false;
-    return samples.some(
-      (sample, at) =>
-        (isDigest(sample) && sample !== before[at]) || (!isSecret(name) && isRewrittenBlob(sample, before[at])),
-    );
+    if (samples.some(isDigest)) return true;
+    const hasOtherWords = !allEqual(samples.map((sample) => piecesOf(sample).length));
+    return !isSecret(name) && (hasOtherWords || samples.some((sample, at) => isRewrittenBlob(sample, before[at])));
   }
 
   private piece(place: Place, samples: string[], value: string, lead: string): boolean {
