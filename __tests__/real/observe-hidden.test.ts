@@ -273,3 +273,54 @@ describe('text that starts as another in each run', () => {
     await expectCleared(await race(like, setup));
   });
 });
+
+describe('a key that an earlier run left', () => {
+  beforeAll(() =>
+    pool.query(
+      'CREATE TABLE orders (id serial PRIMARY KEY, buyer text); CREATE TABLE items (LIKE orders, PRIMARY KEY (id)); ALTER TABLE items ALTER id ADD GENERATED ALWAYS AS IDENTITY',
+    ),
+  );
+  const setup = () => pool.query('TRUNCATE orders, items RESTART IDENTITY').then(() => 0);
+
+  test.each<[string, (id, who) => Promise<unknown>]>([
+    ['a value', (id, who) => cache.set(`item:${id}`, who, 'EX', 600)],
+    ['a hash', (id, who) => cache.multi().hset(`item:${id}`, 'buyer', who).expire(`item:${id}`, 600).exec()],
+  ])('is no difference if %s is set under a generated id', async (_name, save) => {
+    const order = async ({ who }) => {
+      await one('INSERT INTO orders (buyer) VALUES ($1)', [who]);
+      await save((await one('INSERT INTO items (buyer) VALUES ($1) RETURNING id', [who])).id, who);
+    };
+    await expectCleared(await race(order, setup));
+  });
+
+  test("is one if it is set under the other actor's id", async () => {
+    const order = async ({ who }) => {
+      await one('INSERT INTO items (buyer) VALUES ($1)', [who]);
+      await cache.set(`item:${(await one('SELECT max(id) FROM items')).max}`, who);
+    };
+    expect(await differenceIn(await race(order, setup))).toMatch(/^`item:\d` is /);
+  });
+
+  test('is none if only some orders set it to what it holds', async () => {
+    const visit = async () => {
+      if ((await cache.incr('inside')) > 1) await cache.set('state', 'open');
+      await cache.decr('inside');
+    };
+    await expectCleared(await race(visit, () => cache.mset('inside', 0, 'state', 'open')));
+  });
+
+  test('is none if only some like runs do', async () => {
+    let runs = 0;
+    const visit = async () => {
+      await cache.mset('id', randomUUID(), ...(runs % 3 === 0 ? ['state', 'open'] : []));
+      await cache.get('id');
+    };
+    await expectCleared(await race(visit, () => (runs++, cache.set('state', 'open'))));
+  });
+
+  test('does not hide a lost update of a count that each serial run leaves as it was', async () => {
+    const move = async ({ who }) => cache.set('level', Number(await cache.get('level')) + (who === 'A' ? 1 : -1));
+    await cache.set('level', 50);
+    expect(await differenceIn(await race(move))).toMatch(/^`level` is /);
+  });
+});

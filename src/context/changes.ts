@@ -16,6 +16,11 @@ export interface Change {
   since: number;
   before?: Json;
   after?: Json;
+  /**
+   * Set if the run wrote without a look at what was there: a map's entries that it wrote, and none for a whole value. Such a
+   * write changes nothing where an earlier run has left the same.
+   */
+  overwritten?: string[] | undefined;
   /** The columns of the primary key. */
   key?: string[];
   /** The column that the database numbers by itself. */

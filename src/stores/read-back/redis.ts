@@ -7,6 +7,7 @@ import { messageOf } from '../../support/text';
 import { type Command, isFlagged, isScript, keysOf, nameOf } from '../redis/commands';
 import { compact } from './compact';
 import { inTime, LONGEST_JSON, MOST_ROWS } from './limits';
+import { Overwrites } from './overwrites';
 
 /** The app's connection, for commands of ours. */
 export interface Reader {
@@ -88,14 +89,21 @@ function contentOf(kind: string, parts: string[]): Content | undefined {
 }
 
 /** When a key expires is compared as a value of its own. */
-function expiryChange(change: Change, was: Content | undefined, is: Content | undefined): Change[] {
+function expiryChange(
+  change: Change,
+  was: Content | undefined,
+  is: Content | undefined,
+  isOverwritten: boolean,
+): Change[] {
   if (!is || (was?.expiry ?? is.expiry) === undefined) return [];
   const isRenewed = Math.abs((is.expiry ?? NaN) - (was?.expiry ?? NaN)) < RENEWAL;
-  if (isRenewed && isDeepStrictEqual(was?.value, is.value)) return [];
+  const isKept = isRenewed && isDeepStrictEqual(was?.value, is.value);
+  if (isKept && !isOverwritten) return [];
   const time = new Date(is.expiry ?? was?.expiry ?? 0).toJSON();
   const { store, target, origin, since } = change;
   const side = is.expiry === undefined ? { before: time } : { after: time };
-  return [{ store, target: `expiry of ${target}`, id: 'expiry', shape: 'value', origin, since, ...side }];
+  const kept = isKept && { before: time, overwritten: [] };
+  return [{ store, target: `expiry of ${target}`, id: 'expiry', shape: 'value', origin, since, ...side, ...kept }];
 }
 
 /** None for a cluster, whose nodes hold one set of keys, and where the user may not ask. It never rejects. */
@@ -120,10 +128,14 @@ class RedisRecorder implements Recorder {
   private readonly keys = new Map<string, Promise<Reading>>();
   private readonly unread = new Set<string>();
 
-  constructor(private readonly reader: Reader) {}
+  constructor(
+    private readonly reader: Reader,
+    private readonly overwrites: Overwrites,
+  ) {}
 
   async note(commands: Command[], canRead: boolean): Promise<void> {
     const reads: Promise<unknown>[] = [];
+    for (const command of commands) this.overwrites.add(command);
     for (const command of commands.filter(mayWrite)) {
       const keys = keysOf(command);
       if (keys.length === 0) this.unread.add(`redis: ${nameOf(command).toUpperCase()} names no key`);
@@ -156,7 +168,8 @@ class RedisRecorder implements Recorder {
             before: was?.value,
             after: is?.value,
           };
-          return [change, ...expiryChange(change, was, is)];
+          const expiry = expiryChange(change, was, is, this.overwrites.hasExpiry(key));
+          return [{ ...change, overwritten: this.overwrites.of(key) }, ...expiry];
         } catch (error) {
           this.unread.add(`${inWords(key)}: ${messageOf(error)}`);
           return [];
@@ -175,6 +188,9 @@ class RedisRecorder implements Recorder {
   }
 }
 
+/** Of all connections, since a run may read a key on one and write it on another. */
+const overwritesOf = new WeakMap<Journal, Overwrites>();
+
 /** Call it just before the commands are sent. `canRead`: a command of ours would be answered now. It never rejects. */
 export function noteCommands(
   journal: Journal,
@@ -182,5 +198,7 @@ export function noteCommands(
   commands: Command[],
   canRead: boolean,
 ): Promise<void> {
-  return journal.recorder(connection.id, () => new RedisRecorder(connection)).note(commands, canRead);
+  const overwrites = overwritesOf.get(journal) ?? new Overwrites();
+  overwritesOf.set(journal, overwrites);
+  return journal.recorder(connection.id, () => new RedisRecorder(connection, overwrites)).note(commands, canRead);
 }

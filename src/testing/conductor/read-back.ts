@@ -11,10 +11,21 @@ const unread = (cause: string): Changes => ({ changes: [], unread: [`the stores 
 
 function isChange(value: unknown): boolean {
   if (!isRecord(value)) return false;
-  const { store, target, id, shape, since, origin = '', key = [], generated = '', references = {} } = value;
+  const {
+    store,
+    target,
+    id,
+    shape,
+    since,
+    origin = '',
+    key = [],
+    overwritten = [],
+    generated = '',
+    references = {},
+  } = value;
   const hasNames =
     isRecord(references) && isStringList([store, target, id, shape, origin, generated, ...Object.values(references)]);
-  return hasNames && typeof since === 'number' && isStringList(key);
+  return hasNames && typeof since === 'number' && isStringList(key) && isStringList(overwritten);
 }
 
 function parse(text: string): Changes {

@@ -29,6 +29,7 @@ export const statusesIn = ({ items }: Observation): string =>
 
 type Compared = Comparison & { item: Item };
 
+const isIdle = (items: Item[]): boolean => items.every((item) => item.isIdle);
 const fits = ({ isNamesake, mismatches }: Comparison): boolean => isNamesake && mismatches.length === 0;
 
 /** For each like, the items that fit it. Among many, it is not `isWhole`: one that fits its nearest looks no further. */
@@ -58,7 +59,7 @@ function optionsFor(
 export class Expectation {
   readonly samples: Observation[];
   /** For each item of the first sample, its like in every sample. */
-  private readonly likes: Item[][];
+  private likes: Item[][];
 
   constructor(readonly first: Observation) {
     this.samples = [first];
@@ -67,14 +68,17 @@ export class Expectation {
 
   /** False if it is so unlike the others that no noise explains it: it has other statuses, or other rows. */
   add(sample: Observation): boolean {
-    const { items } = this.first;
+    const items = this.likes.map(([first]) => first as Item);
     const pairs = pairBySimilarity(items, sample.items);
-    const isLike = items.length === sample.items.length && !pairs.includes(undefined);
+    const paired = new Set(pairs);
+    const isLike =
+      this.likes.every((like, at) => pairs[at] || isIdle(like)) &&
+      isIdle(sample.items.filter((item) => !paired.has(item)));
     // A bare number may be a count or an id as well as a status.
     const hasStatus = items.some(({ kind, value }) => kind === 'answer' && typeof value === 'object');
     if (!isLike || (hasStatus && statusesIn(sample) !== statusesIn(this.first))) return false;
     this.samples.push(sample);
-    pairs.forEach((item, at) => this.likes[at]?.push(item as Item));
+    this.likes = pairs.flatMap((item, at) => (item ? [[...(this.likes[at] ?? []), item]] : []));
     if (this.samples.length > MOST_SAMPLES) for (const list of [this.samples, ...this.likes]) list.splice(2, 1);
     return true;
   }
@@ -95,14 +99,15 @@ export class Expectation {
     const spare = items.filter((item) => !takers.has(item));
     const firsts = left.map((at) => likes[at]?.[0] as Item);
     const pairs = pairBySimilarity(firsts, spare).map((item, index) => {
-      const found = item && compare(likes[left[index] as number] as Item[], item);
+      const like = likes[left[index] as number] as Item[];
+      const found = item && compare(like, item);
       if (found?.isNamesake) differences.mismatches.push(...found.mismatches);
-      else differences.missing.push(firsts[index] as Item);
+      else if (!isIdle(like)) differences.missing.push(firsts[index] as Item);
       return found?.isNamesake && item;
     });
-    differences.extra = spare.filter((item) => !pairs.includes(item));
+    differences.extra = spare.filter((item) => !pairs.includes(item) && !item.isIdle);
     differences.size = differences.mismatches.length + differences.extra.length + differences.missing.length;
-    if (differences.size === 0 && isWhole) differences.breach = findBreach(options);
+    if (differences.size === 0 && isWhole) differences.breach = findBreach(options.filter((_, at) => matched.has(at)));
     if (differences.breach) differences.size = 1;
     return differences;
   }

@@ -18,7 +18,7 @@ export function merged(reported: Change[]): Change[] {
   }
   return [...byId.values()].flatMap((namesakes) => {
     const origins = namesakes
-      .filter(({ before, after }) => !isDeepStrictEqual(before, after))
+      .filter(({ before, after, overwritten }) => overwritten !== undefined || !isDeepStrictEqual(before, after))
       .map(({ origin }) => origin)
       .sort();
     return namesakes.map((change) => {

@@ -17,6 +17,8 @@ export interface Item {
   value: Json | undefined;
   /** The value before the run. */
   was?: Json | undefined;
+  /** It was overwritten with what it held, so a run that does not write it leaves the same. */
+  isIdle?: boolean;
   /** For each column that holds an id, the table that the id belongs to. */
   ids?: Record<string, string>;
 }
@@ -52,15 +54,23 @@ function rowItems({ store, target: name, before, after, key, generated, referenc
 }
 
 function itemsOf(change: Change): Item[] {
-  const { store, target: name, shape, before, after } = change;
-  if (isDeepStrictEqual(before, after)) return [];
+  const { store, target: name, shape, before, after, overwritten } = change;
+  const isIdle = isDeepStrictEqual(before, after);
+  if (isIdle && (!overwritten || after === undefined)) return [];
   if (shape === 'row') return rowItems(change);
   const item = { kind: 'key', group: store, name, label: [name] } as const satisfies Partial<Item>;
   if (shape === 'map') {
     const [was, is] = [new Map(Object.entries(objectOf(before))), new Map(Object.entries(objectOf(after)))];
     return [...new Set([...was.keys(), ...is.keys()])]
-      .filter((field) => !same(was.get(field), is.get(field)))
-      .map((field) => ({ ...item, label: [name, field], value: is.get(field), was: was.get(field) }));
+      .map((field) => ({ field, isIdle: same(was.get(field), is.get(field)) }))
+      .filter(({ field, isIdle }) => !isIdle || overwritten?.includes(field))
+      .map(({ field, isIdle }) => ({
+        ...item,
+        label: [name, field],
+        value: is.get(field),
+        was: was.get(field),
+        isIdle,
+      }));
   }
   if (shape === 'list' && Array.isArray(before) && Array.isArray(after) && before.length > 0) {
     // A list that is never emptied grows from run to run, at one end or the other.
@@ -68,7 +78,7 @@ function itemsOf(change: Change): Item[] {
     if (same(after.slice(0, before.length), before)) return [{ ...item, value: after.slice(before.length) }];
     if (added > 0 && same(after.slice(added), before)) return [{ ...item, value: after.slice(0, added) }];
   }
-  return [{ ...item, value: after, was: before }];
+  return [{ ...item, value: after, was: before, isIdle }];
 }
 
 function labelsOf(state: unknown): Observation['labels'] {
