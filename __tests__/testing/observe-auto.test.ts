@@ -7,7 +7,7 @@ import got from 'got';
 import nodeFetch from 'node-fetch';
 import supertest from 'supertest';
 import { request } from 'undici';
-import { call, onward, routes } from '../helpers/chains';
+import { call, onward, routes, visitors } from '../helpers/chains';
 import { failureOf, PATIENCE, sleep } from '../helpers/waiting';
 
 beforeEach(() => {
@@ -157,6 +157,26 @@ test('a count that nothing resets is a blind spot, and two equal ones still fail
   expect(blindSpots).toContainEqual(
     expect.stringMatching(/left out [AB]'s `body.count`, which differs between like runs/),
   );
+});
+
+test('small numbers that are equal by chance are no difference', async () => {
+  let [runs, open] = [0, 0];
+  const url = await routes('dice', {
+    'GET /': async (req, res) => {
+      const isOverlap = ++open > 1;
+      await checkpoint('inside');
+      open--;
+      const roll = req.query.who === 'A' ? runs : 3 * runs;
+      res.json({ rolls: [roll, isOverlap ? roll : 2 * roll] });
+    },
+  });
+  await expectCleared({ ...visitors(url), setup: () => void runs++, observe: 'auto', together: 0 });
+});
+
+test("a Buffer's JSON is a token", async () => {
+  const answer = json((count) => ({ count, salt: randomBytes(16) }));
+  const { complete, blindSpots } = await explore(await counter(answer, { repaired: true }));
+  expect([complete, blindSpots]).toEqual([true, [expect.stringContaining('compared only what the actors got')]]);
 });
 
 test('a system whose statuses do not repeat is not judged', async () => {

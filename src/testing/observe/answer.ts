@@ -13,9 +13,16 @@ interface ResponseLike {
   arrayBuffer?: () => Promise<ArrayBuffer>;
 }
 
-/** Text that holds a JSON object, list or string becomes that, at any depth, so that its fields can be told apart. */
+const isByte = (value: Json): value is number => typeof value === 'number' && value === (value & 255);
+
+/**
+ * Text that holds a JSON object, list or string becomes that, at any depth, so that its fields can be told apart. A Buffer's
+ * JSON becomes one word, as a token is.
+ */
 export function unpack(value: Json): Json {
   if (Array.isArray(value)) return value.map(unpack);
+  if (isJsonObject(value) && value.type === 'Buffer' && Array.isArray(value.data) && value.data.every(isByte))
+    return Buffer.from(value.data).toString('hex');
   if (isJsonObject(value)) return Object.fromEntries(Object.entries(value).map(([key, one]) => [key, unpack(one)]));
   if (typeof value !== 'string' || !/^\s*[[{"]/.test(value)) return value;
   try {

@@ -17,7 +17,12 @@ export interface Place {
 
 /** A value that may differ from the samples', as long as it keeps its relations to the others. */
 export type Claim = { samples: string[]; value: string } & (
-  | { /** Within it, what is equal in the samples is equal here, and what is not is not. */ scope: string }
+  | {
+      /** Within it, what is equal in the samples is equal here, and what is not is not. */
+      scope: string;
+      /** A `small` number may equal another by chance. */
+      kind?: 'small';
+    }
   | { /** It names the same row as the samples do, in one of these. */ tables: string[] }
 );
 
@@ -168,7 +173,7 @@ export class ValueCheck {
     const isCount = numbers.every(Number.isInteger) && Math.max(...numbers) - Math.min(...numbers) <= MOST_DRIFT;
     // An amount that each run moves by chance could have lost a part, and nothing would show it.
     this.drifted ||= isCount || (!steps.includes('NaN') && allEqual(before));
-    return this.claim({ scope: isCount ? scope : 'token', samples, value });
+    return this.claim({ ...(isCount ? { scope, kind: 'small' } : { scope: 'token' }), samples, value });
   }
 
   /** A time is compared by how far it lies from its run, so that 30 days from now is not 60. */
