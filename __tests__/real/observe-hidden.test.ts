@@ -324,3 +324,36 @@ describe('a key that an earlier run left', () => {
     expect(await differenceIn(await race(move))).toMatch(/^`level` is /);
   });
 });
+
+describe('a running balance that opens at another amount in each run', () => {
+  let runs = 0;
+  beforeAll(() =>
+    pool.query('CREATE TABLE ledger (id serial PRIMARY KEY, amount int, balance_after int, card_number int)'),
+  );
+  const setup = () =>
+    pool.query(`TRUNCATE ledger; INSERT INTO ledger (balance_after) VALUES (${++runs * 7919})`).then(() => 0);
+
+  async function book({ who }, client = pool) {
+    const { rows } = await client.query('SELECT balance_after FROM ledger ORDER BY id DESC LIMIT 1');
+    const amount = who === 'A' ? 1250 : 4000;
+    const values = [amount, rows[0].balance_after + amount, runs * 5003 + amount];
+    await client.query('INSERT INTO ledger (amount, balance_after, card_number) VALUES ($1, $2, $3)', values);
+  }
+
+  test('a lost entry is found', async () => {
+    expect(await differenceIn(await race((query) => book(query), setup))).toMatch(
+      /^`ledger.balance_after` is \d+ and another is \d+, where one after another gives a difference of -?(1250|4000)$/,
+    );
+  });
+
+  test('its repair has no failure, and only the balance is a blind spot', async () => {
+    const locked = async (query) => {
+      const client = await pool.connect();
+      await client.query('BEGIN');
+      await client.query('LOCK ledger');
+      await book(query, client);
+      await client.query('COMMIT').finally(() => client.release());
+    };
+    await expectCleared(await race(locked, setup), leftOut('ledger.balance_after'));
+  });
+});

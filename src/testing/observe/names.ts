@@ -3,6 +3,14 @@ export const ID_KEY = /(^|[_ -])(id|ID|pk)s?$|[a-z](Id|ID)s?$/;
 export const STOPWATCH =
   /^(took|elapsed|latency|uptime|(response|processing|execution)_?time|duration_?ms)(_?(ms|time))?$/i;
 const SECRET = /token|hash|secret|passw|salt|nonce|signature|digest|checksum|jwt|csrf|etag|(key|code)$/i;
+const AMOUNT =
+  /\b(balance|amount|(sub)?total|sum|price|cost|fee|credit|debit|fund|budget|cent|point|stock|quantity|qty|count|remaining)s?\b/;
+const NO_AMOUNT = /\b(number|no|ref|reference|pin)$/;
+
+export function isAmount(name: string): boolean {
+  const words = name.replace(/([a-z])([A-Z])|_/g, '$1 $2').toLowerCase();
+  return AMOUNT.test(words) && !NO_AMOUNT.test(words) && !isSecret(name);
+}
 
 export const isSecret = (name: string): boolean => SECRET.test(name);
 

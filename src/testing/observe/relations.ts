@@ -22,14 +22,18 @@ const gapOf = (one: string, other?: string): number => Number((Number(one) - Num
 const agree = (one: Claim, other: Claim): boolean[] => one.samples.map((sample, at) => sample === other.samples[at]);
 
 /** How far two numbers lie apart, if that is the same in every sample, as it is for two readings of one count. */
-function steadyGap(one: Claim, other: Claim): number | undefined {
+export function steadyGap(one: Claim, other: Claim): number | undefined {
   const gaps = new Set(one.samples.map((sample, at) => gapOf(sample, other.samples[at])));
   return gaps.size === 1 ? [...gaps][0] : undefined;
 }
 
 function clash(claim: Claim, other: Claim): boolean {
   if (!('scope' in claim && 'scope' in other) || claim.scope !== other.scope) return false;
-  if ((claim.kind === 'small' || other.kind === 'small') && steadyGap(claim, other) === undefined) return false;
+  if (claim.kind ?? other.kind) {
+    const gap = steadyGap(claim, other);
+    if (gap === undefined) return false;
+    if (claim.kind === 'amount') return gap !== gapOf(claim.value, other.value);
+  }
   return agree(claim, other).every((isEqual) => isEqual !== (claim.value === other.value));
 }
 

@@ -1,5 +1,5 @@
 // Whether one value of a run fits what like runs, made one after another, had in its place.
-import { ID_KEY, isSecret, keyBefore, stemOf, STOPWATCH } from './names';
+import { ID_KEY, isAmount, isSecret, keyBefore, stemOf, STOPWATCH } from './names';
 import type { Observation } from './observation';
 import { isDigest, isRewrittenBlob } from './opaque';
 import { addedTo, frameOf, isNumeric, piecesOf, timeOf } from './text';
@@ -20,8 +20,8 @@ export type Claim = { samples: string[]; value: string } & (
   | {
       /** Within it, what is equal in the samples is equal here, and what is not is not. */
       scope: string;
-      /** A `small` number may equal another by chance. */
-      kind?: 'small';
+      /** A `small` number may equal another by chance. So may an `amount`, which also keeps its distance from the others. */
+      kind?: 'small' | 'amount';
     }
   | { /** It names the same row as the samples do, in one of these. */ tables: string[] }
 );
@@ -165,10 +165,14 @@ export class ValueCheck {
   }
 
   /** A number that differs from run to run, and is no id. */
-  private quantity({ scope }: Place, samples: string[], value: string, before: unknown[]): boolean {
+  private quantity({ scope, key, name = key }: Place, samples: string[], value: string, before: unknown[]): boolean {
     const steps = [...samples, value].map((after, at) => (Number(after) - Number(before[at] ?? NaN)).toFixed(6));
     if (samples.every(isTime)) return this.time(samples, value, before);
     if (!steps.includes('NaN') && allEqual(steps.slice(0, -1))) return allEqual(steps);
+    if (isAmount(name)) {
+      this.drifted = true;
+      return this.claim({ scope, kind: 'amount', samples, value });
+    }
     const numbers = samples.map(Number);
     const isCount = numbers.every(Number.isInteger) && Math.max(...numbers) - Math.min(...numbers) <= MOST_DRIFT;
     // An amount that each run moves by chance could have lost a part, and nothing would show it.

@@ -5,7 +5,7 @@ import { statusesOf } from './answer';
 import type { Mismatch } from './compare';
 import type { Differences } from './expectation';
 import type { Item, Observation } from './observation';
-import type { Breach } from './relations';
+import { type Breach, steadyGap } from './relations';
 
 const MOST_LINES = 8;
 
@@ -62,9 +62,11 @@ function breach({ claim, other }: Breach): string {
   const start = `${placeOf(claim)} is ${shown(claim.value)}`;
   if (!other) return `${start}, which is not the row that it names one after another`;
   const second = placeOf(other) === placeOf(claim) ? 'another' : placeOf(other);
+  const gap = steadyGap(claim, other);
+  const expected = gap ? `a difference of ${gap}` : 'the same value';
   return claim.value === other.value
     ? `${start} and so is ${second}, where one after another gives two different values`
-    : `${start} and ${second} is ${shown(other.value)}, where one after another gives the same value`;
+    : `${start} and ${second} is ${shown(other.value)}, where one after another gives ${expected}`;
 }
 
 /** One line for each difference, those in the answers first. */
