@@ -357,3 +357,26 @@ describe('a running balance that opens at another amount in each run', () => {
     await expectCleared(await race(locked, setup), leftOut('ledger.balance_after'));
   });
 });
+
+describe('a Redis script', () => {
+  const running = (script) =>
+    race(
+      () => cache.get('c').then(() => cache.eval(script, 1, 'c', 'n')),
+      () => cache.flushall(),
+    );
+  const spot = [expect.stringContaining('could not read back redis: a script writes a key that is not among its KEYS')];
+
+  test.each([
+    "redis.call('incr', KEYS[1] .. ':n')",
+    "local key = KEYS[1] .. ':n' redis.pcall('INCR', key)",
+    'redis.call("incr", ARGV[1])',
+    "redis.call('incr', 'total')",
+  ])('that builds its key is a blind spot: %s', async (script) => expectCleared(await running(script), spot));
+
+  test.each([
+    "redis.call('set', KEYS[1], 'by ' .. ARGV[1])",
+    "local key = KEYS[1] local text = 'by ' .. ARGV[1] redis.call('set', key, text)",
+    "for _, key in ipairs(KEYS) do redis.call('incr', key) end",
+    "redis.call('get', KEYS[1] .. ':n') redis.call('publish', 'news', 1) redis.call('del', unpack(KEYS))",
+  ])('that writes only its KEYS is none: %s', async (script) => expectCleared(await running(script)));
+});

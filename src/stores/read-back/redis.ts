@@ -8,6 +8,7 @@ import { type Command, isFlagged, isScript, keysOf, nameOf } from '../redis/comm
 import { compact } from './compact';
 import { inTime, LONGEST_JSON, MOST_ROWS } from './limits';
 import { Overwrites } from './overwrites';
+import { writesOwnKey } from './scripts';
 
 /** The app's connection, for commands of ours. */
 export interface Reader {
@@ -139,6 +140,7 @@ class RedisRecorder implements Recorder {
     for (const command of commands.filter(mayWrite)) {
       const keys = keysOf(command);
       if (keys.length === 0) this.unread.add(`redis: ${nameOf(command).toUpperCase()} names no key`);
+      else if (writesOwnKey(command)) this.unread.add('redis: a script writes a key that is not among its KEYS');
       for (const key of keys.filter((one) => !this.keys.has(one))) {
         if (!canRead) this.unread.add(`${inWords(key)}: its connection was blocked, or inside a MULTI`);
         else if (key.includes('\ufffd')) this.unread.add('redis: a key is not text');
