@@ -1,93 +1,16 @@
 // Reads each key before a run first writes it, and again when the run is over, on the app's own connection.
 import { isDeepStrictEqual } from 'node:util';
-import { type Change, type Changes, DIGEST } from '../../context/changes';
+import type { Change, Changes } from '../../context/changes';
 import type { Journal, Recorder } from '../../context/journal';
-import { bytesAsText, type Json } from '../../support/json';
 import { messageOf } from '../../support/text';
 import { type Command, isFlagged, isScript, keysOf, nameOf } from '../redis/commands';
-import { compact } from './compact';
-import { inTime, LONGEST_JSON, MOST_ROWS } from './limits';
+import { MOST_ROWS } from './limits';
 import { Overwrites } from './overwrites';
+import { type Content, originOf, type Reader, type Reading, readKey } from './redis-reader';
 import { writesOwnKey } from './scripts';
-
-/** The app's connection, for commands of ours. */
-export interface Reader {
-  /** Runs a script on one key. */
-  evaluate(script: string, key: string): Promise<unknown>;
-  /** Sends a command that has no key. */
-  ask(name: string, word: string): Promise<unknown>;
-}
-
-/** A script, because its reply is the same text in every driver and protocol, and takes one round trip. */
-const READ = `
-local key, most = KEYS[1], ${MOST_ROWS}
-local escaped = setmetatable({}, { __index = function(known, byte)
-  known[byte] = string.format('%%%02x', byte:byte())
-  return known[byte]
-end })
-local function text(s)
-  return #s > ${LONGEST_JSON} and '${DIGEST}' .. redis.sha1hex(s) or (s:gsub('[%%\\128-\\255]', escaped))
-end
-local function all(list) for i, s in ipairs(list) do list[i] = text(s) end return list end
-local kind = redis.call('TYPE', key).ok
-local count = ({ hash = 'HLEN', set = 'SCARD', zset = 'ZCARD', list = 'LLEN', stream = 'XLEN' })[kind]
-if count and redis.call(count, key) > most then return cjson.encode({ 'large' }) end
-local value = {}
-if kind == 'string' then value = { text(redis.call('GET', key)) }
-elseif kind == 'ReJSON-RL' then value = { text(redis.call('JSON.GET', key)) }
-elseif kind == 'hash' then value = all(redis.call('HGETALL', key))
-elseif kind == 'set' then value = all(redis.call('SMEMBERS', key))
-elseif kind == 'zset' then value = all(redis.call('ZRANGE', key, 0, -1, 'WITHSCORES'))
-elseif kind == 'list' then value = all(redis.call('LRANGE', key, 0, -1))
-elseif kind == 'stream' then
-  for _, entry in ipairs(redis.call('XRANGE', key, '-', '+')) do
-    -- As one word, so that the count in an id's second half is noise together with its time.
-    table.insert(value, (entry[1]:gsub('-', 'n')))
-    table.insert(value, cjson.encode(all(entry[2])))
-  end
-end
-table.insert(value, 1, string.format('%d', redis.call('PTTL', key)))
-local time = redis.call('TIME')
-table.insert(value, 1, string.format('%d.%06d', time[1], time[2]))
-table.insert(value, 1, kind)
-return cjson.encode(value)`;
-
-interface Content {
-  shape: Change['shape'];
-  value: Json;
-  /** In milliseconds since 1970. */
-  expiry?: number | undefined;
-}
-
-interface Reading {
-  /** By the server's clock, which is the same for every service. */
-  at: number;
-  content: Content | undefined;
-}
 
 /** Milliseconds. An expiry that moves by less, on a key that stays as it was, has only been renewed. */
 const RENEWAL = 10_000;
-
-/** The script escapes the bytes that a driver would take for broken UTF-8. */
-function textOf(part = ''): string {
-  const bytes = part.replace(/%(..)/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
-  return bytesAsText(Buffer.from(bytes, 'latin1'));
-}
-
-const valueOf = (part?: string): Json => compact(textOf(part));
-
-function contentOf(kind: string, parts: string[]): Content | undefined {
-  if (kind === 'none') return undefined;
-  if (kind === 'string' || kind === 'ReJSON-RL') return { shape: 'value', value: valueOf(parts[0]) };
-  if (kind === 'list') return { shape: 'list', value: parts.map(valueOf) };
-  if (kind === 'set') return { shape: 'map', value: Object.fromEntries(parts.map((member) => [textOf(member), true])) };
-  if (kind === 'large') throw new Error(`it has more than ${MOST_ROWS} entries`);
-  if (kind !== 'hash' && kind !== 'zset' && kind !== 'stream') throw new Error(`it is of the type ${kind}`);
-  const entryOf = (part = ''): Json =>
-    kind === 'stream' ? (JSON.parse(part) as string[]).map(valueOf) : valueOf(part);
-  const pairs = parts.flatMap((name, at) => (at % 2 === 0 ? [[textOf(name), entryOf(parts[at + 1])] as const] : []));
-  return { shape: 'map', value: Object.fromEntries(pairs) };
-}
 
 /** When a key expires is compared as a value of its own. */
 function expiryChange(
@@ -105,17 +28,6 @@ function expiryChange(
   const side = is.expiry === undefined ? { before: time } : { after: time };
   const kept = isKept && { before: time, overwritten: [] };
   return [{ store, target: `expiry of ${target}`, id: 'expiry', shape: 'value', origin, since, ...side, ...kept }];
-}
-
-/** None for a cluster, whose nodes hold one set of keys, and where the user may not ask. It never rejects. */
-async function originOf(reader: Reader): Promise<string | undefined> {
-  try {
-    const text = (await inTime(Promise.all([reader.ask('INFO', 'server'), reader.ask('CLIENT', 'INFO')]))).join(' ');
-    const [server, database] = [/\brun_id:(\w+)/.exec(text)?.[1], / db=(\d+)/.exec(text)?.[1]];
-    return server && database && !text.includes('_mode:cluster') ? `${database} ${server}` : undefined;
-  } catch {
-    return undefined;
-  }
 }
 
 /** Keys that differ only in an id make one line of the report. */
@@ -145,7 +57,7 @@ class RedisRecorder implements Recorder {
         if (!canRead) this.unread.add(`${inWords(key)}: its connection was blocked, or inside a MULTI`);
         else if (key.includes('\ufffd')) this.unread.add('redis: a key is not text');
         else if (this.keys.size >= MOST_ROWS) this.unread.add(`redis: a run wrote more than ${MOST_ROWS} keys`);
-        else this.keys.set(key, this.readKey(key));
+        else this.keys.set(key, readKey(this.reader, key));
       }
       reads.push(...keys.flatMap((key) => this.keys.get(key) ?? []));
     }
@@ -157,7 +69,7 @@ class RedisRecorder implements Recorder {
     const changes = await Promise.all(
       [...this.keys].map(async ([key, before]): Promise<Change[]> => {
         try {
-          const [{ at: since, content: was }, { content: is }] = await Promise.all([before, this.readKey(key)]);
+          const [{ at: since, content: was }, { content: is }] = await Promise.all([before, readKey(this.reader, key)]);
           const origin = await asked;
           const shape = was && is && was.shape !== is.shape ? 'value' : ((is ?? was)?.shape ?? 'value');
           const change = {
@@ -179,14 +91,6 @@ class RedisRecorder implements Recorder {
       }),
     );
     return { changes: changes.flat(), unread: [...this.unread] };
-  }
-
-  private async readKey(key: string): Promise<Reading> {
-    const [kind = '', seconds, left, ...parts] = JSON.parse(
-      String(await inTime(this.reader.evaluate(READ, key))),
-    ) as string[];
-    const [at, content] = [Number(seconds) * 1000, contentOf(kind, parts)];
-    return { at, content: content && { ...content, expiry: Number(left) >= 0 ? at + Number(left) : undefined } };
   }
 }
 

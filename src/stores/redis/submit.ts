@@ -4,7 +4,8 @@ import type { QueryFault, QueryGate } from '../../context/operation';
 import { messageOf } from '../../support/text';
 import { busyWith, sendAside } from '../aside';
 import { inOrder } from '../order';
-import { noteCommands, type Reader } from '../read-back/redis';
+import { noteCommands } from '../read-back/redis';
+import type { Reader } from '../read-back/redis-reader';
 import { type Command, isScript, isStep, mayBlock, nameOf } from './commands';
 import { redisQuery } from './query';
 
