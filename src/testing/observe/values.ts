@@ -1,7 +1,7 @@
 // Whether one value of a run fits what like runs, made one after another, had in its place.
-import { ID_KEY, isAmount, isSecret, keyBefore, stemOf, STOPWATCH } from './names';
+import { ID_KEY, isAmount, keyBefore, stemOf, STOPWATCH } from './names';
 import type { Observation } from './observation';
-import { isDigest, isRewrittenBlob } from './opaque';
+import { mayHoldData } from './opaque';
 import { addedTo, frameOf, isNumeric, piecesOf, timeOf } from './text';
 
 export interface Place {
@@ -64,7 +64,7 @@ export class ValueCheck {
       return known.every((text) => text !== undefined) ? [{ known, own: addedTo(before.at(-1), value, side) }] : [];
     });
     if (growths.length > 0) return growths.some(({ known, own }) => own !== undefined && this.fits(place, known, own));
-    this.drifted ||= this.mayHoldData(place, samples, before);
+    this.drifted ||= !this.isOfState(samples, value) && mayHoldData(place.name ?? '', samples, before);
     return this.words(place, samples, value);
   }
 
@@ -86,14 +86,6 @@ export class ValueCheck {
         );
       })
     );
-  }
-
-  /** Text that differs between the samples, is compared only as a whole, and is no token and nothing that `setup` made. */
-  private mayHoldData({ name = '' }: Place, samples: string[], before: unknown[]): boolean {
-    if (this.stateLabels(samples).length > 0) return false;
-    if (samples.some(isDigest)) return true;
-    const hasOtherWords = !allEqual(samples.map((sample) => piecesOf(sample).length));
-    return !isSecret(name) && (hasOtherWords || samples.some((sample, at) => isRewrittenBlob(sample, before[at])));
   }
 
   private piece(place: Place, samples: string[], value: string, lead: string): boolean {
@@ -157,7 +149,7 @@ export class ValueCheck {
     const named = tables.filter((table) => stem.length > 2 && stemOf(table).endsWith(stem) && !/s$/.test(place.key));
     const possible = place.table !== undefined ? [] : named.length > 0 || !isId ? named : tables;
     if (allEqual(samples)) return possible.length > 0 && this.claim({ tables: possible, samples, value });
-    if (this.stateLabels(samples).some((label) => this.run.labels.get(value)?.includes(label))) return true;
+    if (this.isOfState(samples, value)) return true;
     if (possible.length > 0 && (named.length > 0 || stem === ''))
       return this.claim({ tables: possible, samples, value });
     if (isId) return !this.isOtherOfState(samples, value) && this.claim({ scope: place.scope, samples, value });
@@ -195,6 +187,11 @@ export class ValueCheck {
   private stateLabels(samples: string[]): string[] {
     const labels = samples.map((sample, at) => this.samples[at]?.labels.get(sample) ?? []);
     return (labels[0] ?? []).filter((label) => labels.every((list) => list.includes(label)));
+  }
+
+  /** The samples and this run each have what `setup` returned in one place of the state. */
+  private isOfState(samples: string[], value: string): boolean {
+    return this.stateLabels(samples).some((label) => this.run.labels.get(value)?.includes(label));
   }
 
   /** The samples have one of the ids that `setup` made, and this run has another of them. */
