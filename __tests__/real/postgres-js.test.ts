@@ -54,6 +54,19 @@ describe.each([
     expect([queries, await count()]).toEqual([['A: BEGIN', 'A: INSERT bookings', 'A: ROLLBACK'], 0]);
   });
 
+  test('the statement in a file is read, for orders and for rules', async () => {
+    const { A, B } = await play(`${url}/file`, ['A: sql INSERT', 'B: sql INSERT', 'A: sql COMMIT', 'B: sql COMMIT']);
+    expect([A, B, await count(), await db.busy()]).toEqual([1, 1, 2, []]);
+    expect(await send(`${url}/file`, 'sql INSERT bookings none/conflict')).toMatchObject({ code: '40001' });
+    expect((await play(`${url}/file-missing`, [], 'A')).A).toMatchObject({ code: 'ENOENT' });
+  });
+
+  test('a file stays in its transaction', async () => {
+    const { A, queries } = await play(`${url}/file-undone`, [], 'A');
+    const undone = ['A: BEGIN', 'A: INSERT bookings', 'A: ROLLBACK'];
+    expect([A, queries, await count()]).toEqual([1, [...undone, ...undone], 0]);
+  });
+
   test('every kind of query gives the same in a run as outside one', async () => {
     const plain = await call(`${url}/kinds`);
     await db.reset();

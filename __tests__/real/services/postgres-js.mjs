@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
+import { fileURLToPath } from 'node:url';
 import express from 'express';
 import { apiMonkey } from 'express-api-monkey';
 
@@ -10,6 +11,8 @@ const [how, name, url] = process.argv.slice(2);
 const postgres = how === 'import' ? (await import(name)).default : createRequire(import.meta.url)(name);
 const options = { onnotice() {}, backoff: 0, transform: postgres.camel };
 const [sql, single] = [postgres(url, options), postgres(url, { ...options, max: 1 })];
+
+const FILE = fileURLToPath(new URL('book-once.sql', import.meta.url));
 
 async function sell(on, lock = on``) {
   const [{ free }] = await on`select free from ${on('seats')} where id = ${1} ${lock}`;
@@ -30,6 +33,15 @@ const ROUTES = {
     await single`begin`;
     await single`insert into bookings select 'x' from seats`;
     await single`rollback`;
+  },
+  file: async (who) => (await sql.file(FILE, [who])).count,
+  'file-missing': () => sql.file(`${FILE}.not`),
+  async 'file-undone'(who) {
+    await sql.begin((tx) => tx.file(FILE, [who]).then(() => Promise.reject(new Error('undo')))).catch(() => {});
+    await single`begin`;
+    const { count } = await single.file(FILE, [who]);
+    await single`rollback`;
+    return count;
   },
   book,
   insert: (who) => sql`insert into bookings values (${who})`,

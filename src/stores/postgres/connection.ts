@@ -57,7 +57,8 @@ export class PoolTurn {
   constructor(
     server: SqlServer,
     private readonly like: Query,
-    private readonly handler: Handler,
+    /** For our own statements. It is the latest query's, since a file's works only while that file is there. */
+    public handler: Handler,
   ) {
     this.session = new Session(server, {
       run: (text) => this.run(text),
@@ -66,14 +67,14 @@ export class PoolTurn {
     });
   }
 
-  send(query: Query): void {
+  send(query: Query, handler: Handler): void {
     this.sent = query;
     const { onexecute } = query.options;
     // This is the BEGIN of version 3's `begin`, whose connection a fault has to give back.
     if (onexecute) query.options.onexecute = (connection) => onexecute((this.connection = connection));
     else if (this.connection) return void this.connection.execute(query);
     else if (this.begins) this.beginBefore(query);
-    this.handler(query);
+    handler(query);
   }
 
   private async run(text: string): Promise<Record<string, unknown>[]> {

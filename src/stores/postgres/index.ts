@@ -8,40 +8,45 @@ import type { Driver, DriverCopy, FileHook } from '../driver';
 import { type Origin, originOfCall, queryOn, type SqlServer } from '../sql/session';
 import { wrap } from '../wrap';
 import { PoolTurn, Scope, serverOf } from './connection';
+import { isFile, openFile } from './file';
 import { isVersion4, parametersOf, type Probe, probe, textOf, valuesOf } from './own-query';
 import type { Handler, Kit, Options, Postgres, Query, QueryClass, Sql } from './types';
 
 interface Route extends Partial<Probe> {
   options: Options;
   server: SqlServer;
+  handler: Handler;
   /** Set for a pool of one connection, on which the app may begin a transaction by hand. */
   single?: PoolTurn;
 }
 
 const routes = new WeakMap<Handler, Promise<Route>>();
 const awaiters = new WeakMap<Query, Promise<string | undefined>>();
-const scopesUsed = new WeakMap<QueryGate, Set<Scope>>();
+const singles = new WeakMap<Options, PoolTurn>();
 const scopes = new WeakMap<object, Scope>();
 
 function isPools(query: Query, handler: Handler): boolean {
   return isVersion4(query) ? Object.hasOwn(handler, 'prototype') : String(handler).includes('CONNECTION_ENDED');
 }
 
-function isFile({ strings, parts }: Query): boolean {
-  return strings.length === 0 && !parts;
+async function destinationOf(
+  kit: Kit,
+  query: Query,
+  handler: Handler,
+): Promise<Omit<Route, 'server'> & { isPool: boolean }> {
+  if (isFile(query)) return openFile(kit, query, handler);
+  const isPool = isPools(query, handler);
+  const found = isPool && handler.options ? { options: handler.options } : await probe(kit, query, handler);
+  return { ...found, isPool, handler };
 }
 
-async function findRoute(kit: Kit, query: Query, handler: Handler): Promise<Route> {
-  const isPool = isPools(query, handler);
-  const known = isFile(query) ? (handler.options ?? kit.sql.options) : isPool && handler.options;
-  const found = known ? { options: known } : await probe(kit, query, handler);
-  const server = serverOf(kit, found.options);
+async function findRoute(kit: Kit, query: Query, given: Handler): Promise<Route> {
+  const { isPool, ...found } = await destinationOf(kit, query, given);
+  const { options, handler } = found;
+  const server = serverOf(kit, options);
   if (!isPool) return { ...found, server };
-  return {
-    options: found.options,
-    server,
-    single: found.options.max === 1 ? new PoolTurn(server, query, handler) : undefined,
-  };
+  if (options.max === 1 && !singles.has(options)) singles.set(options, new PoolTurn(server, query, handler));
+  return { options, server, handler, single: singles.get(options) };
 }
 
 function scopeOf(server: SqlServer, state: { pid: number }): Scope {
@@ -67,22 +72,19 @@ function outcomeOf(query: Query, send: () => void): Promise<unknown> {
   });
 }
 
-async function perform(gate: QueryGate, route: Route, query: Query, handler: Handler, origin: Origin): Promise<void> {
-  const { server, state, connection, options } = route;
+async function perform(gate: QueryGate, route: Route, query: Query, origin: Origin): Promise<void> {
+  const { server, state, connection, options, handler } = route;
   const begins = query.options.onexecute !== undefined;
   const scope = state && scopeOf(server, state);
   const single = begins ? undefined : route.single;
   const place = scope ?? single ?? new PoolTurn(server, query, handler);
   if (scope) scope.way = { like: query, handler, connection };
-  const used = scopesUsed.get(gate) ?? new Set();
-  if (scope) scopesUsed.set(gate, used.add(scope));
-  // A file's handler hides where it sends, so any open transaction of the request may have touched anything.
-  if (isFile(query)) for (const { session } of used) session.tracker.pass('');
+  if (single) single.handler = handler;
   const built: unknown[] = [];
   const text = textOf(query, options, built);
   const [resolve, reject] = [query.resolve.bind(query), query.reject.bind(query)];
   const context = currentContext();
-  const send = (): void => (place instanceof PoolTurn ? place.send(query) : handler(query));
+  const send = (): void => (place instanceof PoolTurn ? place.send(query, handler) : handler(query));
   try {
     const result = await queryOn(gate, place.session, {
       text,
@@ -95,9 +97,7 @@ async function perform(gate: QueryGate, route: Route, query: Query, handler: Han
       send: () => runInContext(context, () => outcomeOf(query, send)),
     });
     if (begins && query.state) {
-      const begun = scopeOf(server, query.state);
-      const { session } = begun;
-      scopesUsed.set(gate, used.add(begun));
+      const { session } = scopeOf(server, query.state);
       session.tracker.sync(false);
       session.tracker.pass(text);
     }
@@ -115,8 +115,8 @@ function hook({ prototype }: QueryClass, loadKit: () => Kit | Promise<Kit>): voi
     const route = routes.get(handler) ?? gate.prepare(find);
     routes.set(handler, route);
     route.then(
-      (found) => perform(gate, found, query, handler, origin),
-      // The server is out of reach, or the transaction is over. The driver says so in its own way.
+      (found) => perform(gate, found, query, origin),
+      // The server is out of reach, the transaction is over, or the file is missing. The driver says so in its own way.
       () => (routes.delete(handler), runInContext(undefined, () => handler(query))),
     );
   }

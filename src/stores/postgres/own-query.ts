@@ -59,7 +59,7 @@ function buildValue(value: unknown, before: string, options: Options, sent: unkn
   return 'value' in value ? String(value.value) : `$${sent.push(value)}`;
 }
 
-/** Empty if it cannot be built, which the driver will report, or is in a file. */
+/** Empty if it cannot be built, which the driver will report. */
 export function textOf(query: Query, options: Options, sent: unknown[] = []): string {
   try {
     if (query.strings.length === 0) return query.parts?.map((part) => part.text).join(';') ?? '';
