@@ -94,6 +94,19 @@ describe.each([
     expect([await count(), await db.busy(), await send(`${url}/book`)]).toEqual([rows, [], 'booked']);
   });
 
+  describe.each(['stream', 'stream-in-transaction'])('a fault after a %s', (route) => {
+    test.each(['cursor', 'short-cursor', 'cursor-function', 'copy-in', 'copy-out'])(
+      '%s frees the pool',
+      async (kind) => {
+        const rule = `sql ${kind.startsWith('copy') ? 'COPY' : 'SELECT'} none/close;after`;
+        expect(await send(`${url}/${route}?who=${kind}`, rule)).toMatchObject({ code: 'CONNECTION_CLOSED' });
+        const written = route === 'stream' && kind === 'copy-in' ? 1 : 0;
+        expect([await db.busy(), await count()]).toEqual([[], written]);
+        expect(await send(`${url}/stream?who=cursor`, 'sql SELECT 5')).toBe(500);
+      },
+    );
+  });
+
   test('explore finds the double insert of a blind retry', async () => {
     const check = async () => expect(await count()).toBe(1);
     const race = { ...visitors(`${url}/retry`, 'A'), setup: db.reset, check, inject: ['sql none/reset;after'] };

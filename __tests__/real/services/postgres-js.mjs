@@ -22,6 +22,20 @@ async function sell(on, lock = on``) {
 
 const book = (who) => sql.begin((tx) => tx`insert into bookings ${tx({ who })}`).then(() => 'booked');
 
+async function readAll(cursor) {
+  let count = 0;
+  for await (const rows of cursor) count += rows.length;
+  return count;
+}
+
+const STREAMS = {
+  cursor: (on) => readAll(on`select from seats, generate_series(1, 250)`.cursor(100)),
+  'short-cursor': (on) => readAll(on`select from seats`.cursor(100)),
+  'cursor-function': (on) => on`select from seats`.cursor(1, () => {}),
+  'copy-in': async (on) => pipeline(Readable.from(['x\n']), await on`copy bookings (who) from stdin`.writable()),
+  'copy-out': async (on) => text(await on`copy (select generate_series(1, 99999) from seats) to stdout`.readable()),
+};
+
 const ROUTES = {
   sell: () => sell(sql),
   'sell-locked': () => sql.begin((tx) => tx.savepoint((inner) => sell(inner, inner`for update`))),
@@ -43,6 +57,8 @@ const ROUTES = {
     await single`rollback`;
     return count;
   },
+  stream: (kind) => STREAMS[kind](single),
+  'stream-in-transaction': (kind) => single.begin((tx) => STREAMS[kind](tx)),
   book,
   insert: (who) => sql`insert into bookings values (${who})`,
   retry: (who) => book(who).catch(() => book(who)),
@@ -50,6 +66,8 @@ const ROUTES = {
     const seen = [];
     for await (const [row] of sql`select id from seats order by id`.cursor()) seen.push(row, await sell(sql));
     await sql`select id from seats order by id`.cursor(5, (rows) => void seen.push(rows.length));
+    for (const size of [1, 5])
+      seen.push(await sql`select from seats`.cursor(size, () => JSON.parse('{')).catch(({ name }) => name));
     await sql`select id as seat_id from seats order by id`.forEach((row) => seen.push(row));
     await pipeline(Readable.from(['x\n']), await sql`copy bookings (who) from stdin`.writable());
     seen.push(await text(await sql`copy bookings (who) to stdout`.readable()));

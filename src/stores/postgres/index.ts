@@ -3,12 +3,13 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { awaitSite } from '../../context/call-site';
 import type { QueryGate } from '../../context/operation';
-import { currentContext, driverGate, runInContext } from '../../context/request-context';
+import { driverGate, runInContext } from '../../context/request-context';
 import type { Driver, DriverCopy, FileHook } from '../driver';
 import { type Origin, originOfCall, queryOn, type SqlServer } from '../sql/session';
 import { wrap } from '../wrap';
 import { PoolTurn, Scope, serverOf } from './connection';
 import { isFile, openFile } from './file';
+import { HeldQuery } from './held-query';
 import { isVersion4, parametersOf, type Probe, probe, textOf, valuesOf } from './own-query';
 import type { Handler, Kit, Options, Postgres, Query, QueryClass, Sql } from './types';
 
@@ -16,6 +17,7 @@ interface Route extends Partial<Probe> {
   options: Options;
   server: SqlServer;
   handler: Handler;
+  kit: Kit;
   /** Set for a pool of one connection, on which the app may begin a transaction by hand. */
   single?: PoolTurn;
 }
@@ -33,7 +35,7 @@ async function destinationOf(
   kit: Kit,
   query: Query,
   handler: Handler,
-): Promise<Omit<Route, 'server'> & { isPool: boolean }> {
+): Promise<Omit<Route, 'server' | 'kit'> & { isPool: boolean }> {
   if (isFile(query)) return openFile(kit, query, handler);
   const isPool = isPools(query, handler);
   const found = isPool && handler.options ? { options: handler.options } : await probe(kit, query, handler);
@@ -44,9 +46,9 @@ async function findRoute(kit: Kit, query: Query, given: Handler): Promise<Route>
   const { isPool, ...found } = await destinationOf(kit, query, given);
   const { options, handler } = found;
   const server = serverOf(kit, options);
-  if (!isPool) return { ...found, server };
+  if (!isPool) return { ...found, server, kit };
   if (options.max === 1 && !singles.has(options)) singles.set(options, new PoolTurn(server, query, handler));
-  return { options, server, handler, single: singles.get(options) };
+  return { options, server, handler, kit, single: singles.get(options) };
 }
 
 function scopeOf(server: SqlServer, state: { pid: number }): Scope {
@@ -55,25 +57,8 @@ function scopeOf(server: SqlServer, state: { pid: number }): Scope {
   return scope;
 }
 
-/** Settles with the query, whose caller is told later. A cursor's step ends with its first rows, which pass at once. */
-function outcomeOf(query: Query, send: () => void): Promise<unknown> {
-  const context = currentContext();
-  return new Promise((resolve, reject) => {
-    if (query.cancelled)
-      throw Object.assign(new Error('57014: canceling statement due to user request'), { code: '57014' });
-    const { cursorFn } = query;
-    if (cursorFn) {
-      const [end, fail] = [query.resolve.bind(query), query.reject.bind(query)];
-      query.cursorFn = (...args) => (resolve(undefined), runInContext(context, () => cursorFn(...args)));
-      query.resolve = (result) => (end(result), resolve(result));
-      query.reject = (error: Error) => (fail(error), reject(error));
-    } else void Object.assign(query, { resolve, reject });
-    runInContext(undefined, send);
-  });
-}
-
 async function perform(gate: QueryGate, route: Route, query: Query, origin: Origin): Promise<void> {
-  const { server, state, connection, options, handler } = route;
+  const { server, state, connection, options, handler, kit } = route;
   const begins = query.options.onexecute !== undefined;
   const scope = state && scopeOf(server, state);
   const single = begins ? undefined : route.single;
@@ -82,11 +67,10 @@ async function perform(gate: QueryGate, route: Route, query: Query, origin: Orig
   if (single) single.handler = handler;
   const built: unknown[] = [];
   const text = textOf(query, options, built);
-  const [resolve, reject] = [query.resolve.bind(query), query.reject.bind(query)];
-  const context = currentContext();
+  const held = new HeldQuery(query, kit.sql.CLOSE);
   const send = (): void => (place instanceof PoolTurn ? place.send(query, handler) : handler(query));
   try {
-    const result = await queryOn(gate, place.session, {
+    await queryOn(gate, place.session, {
       text,
       values: valuesOf(query),
       parameters: parametersOf(query, built) ?? [],
@@ -94,16 +78,17 @@ async function perform(gate: QueryGate, route: Route, query: Query, origin: Orig
       streams: query.cursorFn !== undefined || query.streaming,
       staysWhole: scope !== undefined || query.parts !== undefined,
       poolOfOne: options.max === 1 ? options : undefined,
-      send: () => runInContext(context, () => outcomeOf(query, send)),
+      send: () => held.send(send),
+      stop: () => held.stop(!place.session.tracker.inTransaction && place.session.locker !== gate),
     });
     if (begins && query.state) {
       const { session } = scopeOf(server, query.state);
       session.tracker.sync(false);
       session.tracker.pass(text);
     }
-    if (!query.cursorFn) resolve(result);
+    held.pass();
   } catch (error) {
-    reject(error);
+    held.fail(error as Error);
   }
 }
 

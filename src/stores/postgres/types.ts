@@ -58,6 +58,8 @@ export interface Sql {
   unsafe(text: string): Query;
   end(options: { timeout: number }): Promise<void>;
   options: Options;
+  /** What a cursor's function returns to close it. */
+  CLOSE: object;
   PostgresError: new (fields: object) => Error;
 }
 

@@ -30,6 +30,8 @@ export interface SqlCall<Result> {
   origin: Origin;
   /** A cursor, a stream or COPY: it may occupy the connection after `send` has settled. */
   streams?: boolean;
+  /** For a fault after `send` has settled: frees the connection of what streams, so that it can be rolled back. */
+  stop?(error: Error): Promise<void> | undefined;
   /** It gets no COMMIT of ours, even if it is a write that reads. */
   staysWhole?: boolean;
   /** Stands for its pool, if that has one connection which several sessions use in turn. */
@@ -144,7 +146,8 @@ export class SqlStep<Result> {
     const { gate, session, call } = this;
     const error = this.place.server.errorFor(name, command);
     const { isAlone } = this.place;
-    const isStreaming = after && call.streams === true;
+    if (after) await call.stop?.(error);
+    const isStreaming = after && call.streams === true && !call.stop;
     await session?.fail(name, error, { gate, isAlone, isOpen, isBoundary, isStreaming });
     return error;
   }
