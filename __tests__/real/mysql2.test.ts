@@ -123,6 +123,20 @@ test('the forms of a call give the same in a run as outside one', async () => {
   expect([plain.status, (await play(url, [], 'A')).A]).toEqual([200, JSON.parse(plain.text)]);
 });
 
+test('a fault after a stream reaches its reader, and rolls its transaction back', async () => {
+  const [pool, shared] = [createPool({ connectionLimit: 1 }), mysql.createConnection(mariadb.url)];
+  afterTest(() => shared.promise().end());
+  const url = await shop(async (who) => {
+    if (who === 'pool') return pool.query(SELECT).stream().toArray();
+    await shared.promise().beginTransaction();
+    await shared.promise().query(BOOK);
+    return shared.query(SELECT).stream().toArray();
+  });
+  for (const who of ['pool', 'shared'])
+    expect(await send(`${url}?who=${who}`, 'sql SELECT none/reset;after')).toMatchObject({ code: 'ECONNRESET' });
+  expect([await open(), await send(`${url}?who=pool`)]).toEqual([[], [{ free: 1 }]]);
+});
+
 test.each(['release', 'end', 'destroy'])('a COMMIT that is not waited for goes before %s', async (ending) => {
   const pool = createPool();
   const url = await shop(async () => {

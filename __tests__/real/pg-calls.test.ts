@@ -3,14 +3,15 @@ import net from 'node:net';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
+import { explore } from 'express-api-monkey/testing';
 import pg from 'pg';
 import { from as copyFrom, to as copyTo } from 'pg-copy-streams';
 import Cursor from 'pg-cursor';
 import QueryStream from 'pg-query-stream';
-import { call } from '../helpers/chains';
+import { call, visitors } from '../helpers/chains';
 import { node } from '../helpers/processes';
 import { listen } from '../helpers/servers';
-import { play, SELECT, shop, UPDATE, usePostgres } from './pg-fixture';
+import { play, SELECT, send, shop, UPDATE, usePostgres } from './pg-fixture';
 
 const db = usePostgres();
 
@@ -100,6 +101,48 @@ describe('cursors, streams, COPY and LISTEN go on working', () => {
     });
     const { A, queries } = await play(url, [], 'A');
     expect([A, queries]).toEqual([result, steps.map((step) => `A: ${step}`)]);
+  });
+});
+
+describe('a fault after the statement reaches the caller', () => {
+  const INSERT = "insert into bookings values ('x')";
+  const readAll = async (cursor) => cursor.read(5).finally(() => cursor.close());
+  const WAYS = {
+    'COPY FROM': (client) => pipeline(Readable.from(['x\n']), client.query(copyFrom('copy bookings (who) from stdin'))),
+    'COPY TO': (client) => text(client.query(copyTo(`copy (${INSERT} returning who) to stdout`))),
+    'a query with a callback': (client) =>
+      new Promise((resolve, reject) =>
+        client.query(new pg.Query(INSERT, (error) => (error ? reject(error) : resolve(0)))),
+      ),
+    'a query with events': (client) => once(client.query(new pg.Query(INSERT)), 'end'),
+    'a cursor': (client) => readAll(client.query(new Cursor(`${INSERT} returning who`))),
+    'a cursor with no rows': (client) => readAll(client.query(new Cursor(INSERT))),
+    'a stream': (client) => client.query(new QueryStream(`${INSERT} returning who`)).toArray(),
+  };
+  const count = async () => (await db.rows('select from bookings')).length;
+
+  test.each(Object.entries(WAYS))('%s, and its blind retry is found', async (_, work) => {
+    const pool = db.pool({ max: 1 });
+    const attempt = async () => {
+      const client = await pool.connect();
+      await work(client).finally(() => client.release());
+    };
+    const url = await shop(() => attempt().catch(attempt));
+    const check = async () => (await count()) === 1;
+    const race = { ...visitors(url, 'A'), setup: db.reset, check, inject: ['sql none/reset;after'], together: 0 };
+    await expect(explore(race)).rejects.toThrow('none/reset;after');
+    expect(await db.busy()).toEqual([]);
+  });
+
+  test.each(Object.entries(WAYS))('%s, in a transaction on a shared client', async (name, work) => {
+    const client = await db.client();
+    const url = await shop(async () => {
+      await client.query('begin');
+      await work(client).finally(() => client.query('rollback').catch(() => undefined));
+    });
+    const rule = `sql ${name.startsWith('COPY') ? 'COPY' : 'INSERT'} 20/reset;after`;
+    expect(await send(url, rule)).toMatchObject({ code: 'ECONNRESET' });
+    expect([await db.busy(), await count(), (await client.query(SELECT)).rows]).toEqual([[], 0, [{ free: 1 }]]);
   });
 });
 

@@ -38,6 +38,7 @@ export function answer(
 export class HeldCommand {
   private readonly callback: Callback | undefined;
   private settle: Callback = () => undefined;
+  private isAnswered = false;
   private hasEnded = false;
   private hasFailed = false;
 
@@ -46,9 +47,11 @@ export class HeldCommand {
     const context = currentContext();
     const emit = command.emit.bind(command);
     command.emit = (event: string, ...args: unknown[]) => {
-      this.hasEnded ||= event === 'end';
       this.hasFailed ||= event === 'error';
       if (!this.callback && (event === 'end' || event === 'error')) this.settle(args[0] as Error | undefined);
+      // A fault may be due in place of the end.
+      if (!this.callback && event === 'end' && !this.isAnswered) return false;
+      this.hasEnded ||= event === 'end';
       return runInContext(context, () => emit(event, ...args));
     };
   }
@@ -56,6 +59,9 @@ export class HeldCommand {
   get streams(): boolean {
     return !this.callback;
   }
+
+  /** Its step lasts to its end, so a fault after that finds the connection free. */
+  readonly stop = (): undefined => undefined;
 
   /** `add` gives it to the driver. It gets the way to fail the command. */
   send(connection: Connection, add: (fail: Callback) => unknown): Promise<Results> {
@@ -72,10 +78,11 @@ export class HeldCommand {
   answer(origin: Origin, results: Promise<Results>): void {
     const { command, callback } = this;
     answer(command, origin, results, (error, ...values) => {
+      this.isAnswered = true;
       if (callback) callback(error, ...values);
       else if (error && !this.hasFailed && command.listenerCount('error') > 0) command.emit('error', error);
       // A pool gives the connection back at this event.
-      if (error && !this.hasEnded) command.emit('end');
+      if ((error || !callback) && !this.hasEnded) command.emit('end');
     });
   }
 }

@@ -6,7 +6,7 @@ import type { Driver } from '../driver';
 import { inOrder } from '../order';
 import { queryOn } from '../sql/session';
 import { type Method, ownerOf, wrap } from '../wrap';
-import { countRows, HeldCommand } from './command';
+import { countRows, HeldCommand, type Results } from './command';
 import { addTaken, classOf, sessionOf } from './connection';
 import { hookPool } from './pool';
 import { hookPromises, hookWrapper, originOfCommand } from './promise';
@@ -35,7 +35,8 @@ function hold(gate: QueryGate, connection: Connection, command: Command, prepare
   };
   if (Array.isArray(command.values) && 'parameters' in command) command.parameters = [...(command.values as unknown[])];
   const call = { text: textOf(command) ?? '', values: command.values, origin, streams: held.streams, count: countRows };
-  held.answer(origin, queryOn(gate, sessionOf(connection), { ...call, send: () => held.send(connection, add) }));
+  const send = (): Promise<Results> => held.send(connection, add);
+  held.answer(origin, queryOn(gate, sessionOf(connection), { ...call, send, stop: held.stop }));
 }
 
 /** Resolves when a command that is no step has ended, or its connection has. */

@@ -67,6 +67,7 @@ function query(original: Method<Pool>): Method<Pool> {
       text: textOf(this, command),
       origin,
       streams: held.streams,
+      stop: held.stop,
       send: (connection) => held.send(connection, () => connection.query(command)),
       count: countRows,
     });
