@@ -30,11 +30,21 @@ export interface SearchScope {
   share<T>(key: string, create: () => T, close?: (value: T) => unknown): T;
 }
 
+/** Keeps the order on a connection from a request that has answered to those that follow its answer. */
+export interface Backlog {
+  /** The request has queued something on the connection. */
+  add(connection: object, ended: Promise<void>): void;
+  /** The ends of what the requests that it follows still have there. */
+  ahead(connection: object): Promise<void>[];
+}
+
 export interface QueryGate {
   /** Set while the request takes part in a scenario or a search. */
   readonly search: SearchScope | undefined;
   /** Set while what the request writes is to be read back. A driver notes each write there, inside `send`. */
   readonly journal?: Journal | undefined;
+  /** Set while the request takes part in a scenario or a search. */
+  readonly backlog?: Backlog;
   /** Waits for the query's turn, applies the fault that is aimed at it, and reports its end. */
   perform<Result>(operation: Operation<Result>): Promise<Result>;
   /**

@@ -71,6 +71,8 @@ export interface Ending {
   error?: string;
   /** A digest of the answer, if the turn asked for one. */
   answer?: string;
+  /** Set if the request has answered with queries that are yet to be sent. */
+  leaves?: 'queries';
 }
 
 /** It is this step's turn. With no `run`, it is not part of any run that is still going. */
@@ -84,6 +86,8 @@ export interface Turn {
   wantsAnswer?: boolean;
   /** If the caller gives up during the fault's delay, the request waits at the checkpoint `LANDING` instead. */
   ordersLanding?: boolean;
+  /** The tokens of the requests that left queries and whose answers this one follows, with spaces between. */
+  follows?: string;
 }
 
 /** The caller of a request that is not over has closed its connection. */

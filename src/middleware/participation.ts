@@ -1,6 +1,7 @@
 // A request that has had its turn in a run: what its checkpoints and queries need in order to be steps.
 import type { Activity } from '../context/activity/activity';
 import type { Journal } from '../context/journal';
+import type { Backlog } from '../context/operation';
 import type { Query } from '../context/query';
 import type { Link, StepListener, StepReporter } from '../link/connection';
 import { type Arrival, runIdOf } from '../link/messages';
@@ -36,6 +37,7 @@ export class Participation {
     private readonly place: Place,
     /** None at a proxy, and with a conductor that does not ask. */
     readonly activity: Activity | undefined,
+    readonly backlog: Backlog,
   ) {}
 
   get journal(): Journal | undefined {

@@ -29,6 +29,10 @@ export class ConductedQueries implements QueryGate {
     return this.participation.journal;
   }
 
+  get backlog(): QueryGate['backlog'] {
+    return this.participation.backlog;
+  }
+
   perform<Result>(operation: Operation<Result>): Promise<Result> {
     return runInContext(undefined, () => this.takeTurn(operation));
   }

@@ -8,6 +8,7 @@ import { FIELD_HEADERS, writeField } from '../rules/headers';
 import type { Rule } from '../rules/types';
 import { Alarm } from '../support/clock';
 import { watchBody } from './answer-digest';
+import { RequestBacklog } from './backlog';
 import { conductorRule } from './conductor-rule';
 import type { Invitation } from './guard';
 import { inject, type Injection } from './inject';
@@ -47,10 +48,21 @@ function whenOver({ exchange, visit }: Participant, handled: Promise<void>, over
 }
 
 /** Makes the request's checkpoints and queries into steps, and has what it waits for watched. */
-function join({ exchange, visit }: Participant, link: Link, place: Place, { isRelay, maxDelay }: Settings): void {
+function join(
+  { exchange, visit }: Participant,
+  link: Link,
+  { follows, ...place }: Place & Pick<Turn, 'follows'>,
+  { isRelay, maxDelay }: Settings,
+): RequestBacklog {
   const { res } = exchange;
   const activity = link.isCurrent && !isRelay ? link.watch(place.run) : undefined;
-  const participation = new Participation(link, place, activity);
+  const backlog = new RequestBacklog(link, {
+    token: place.run,
+    follows: follows?.split(' ') ?? [],
+    hasOpenStep: () => activity?.hasOpenStep ?? true,
+    hasAnswered: () => res.writableEnded,
+  });
+  const participation = new Participation(link, place, activity, backlog);
   writeField(visit.headers, 'run', place.run);
   visit.activity = activity;
   visit.checkpoint = (name) => participation.checkpoint(name);
@@ -60,6 +72,7 @@ function join({ exchange, visit }: Participant, link: Link, place: Place, { isRe
   const isUploading = (): boolean => exchange.isUploading;
   activity?.addJob({ load: 'unsure', isPending: isUploading, isPlumbing: true });
   activity?.watchAnswer(() => res.writableEnded);
+  return backlog;
 }
 
 export function takePart(participant: Participant, settings: Settings, slots: Slots): void {
@@ -72,17 +85,19 @@ export function takePart(participant: Participant, settings: Settings, slots: Sl
   const link = linkTo(invitation.conductor);
   const place = { ...target, service: settings.service };
   let delay: Waiter | undefined;
+  let backlog: RequestBacklog | undefined;
 
   function ending(refusal: string | undefined, answer: string | undefined): Omit<Ending, 'type' | 'n'> {
     const answered = res.headersSent && (!visit.struck || answers(visit.struck));
     const status = answered ? res.statusCode : undefined;
-    return { status, route: routeName(), fault: visit.struck?.text, refusal, answer };
+    const leaves = backlog?.close() ? 'queries' : undefined;
+    return { status, route: routeName(), fault: visit.struck?.text, refusal, answer, leaves };
   }
 
-  function onTurn({ run, fault, wantsAnswer, ordersLanding }: Omit<Turn, 'type' | 'n'>): void {
+  function onTurn({ run, fault, wantsAnswer, ordersLanding, follows }: Omit<Turn, 'type' | 'n'>): void {
     slots.giveBack(exchange);
     endHold?.();
-    if (run !== undefined && isRunToken(run)) join(participant, link, { ...place, run }, settings);
+    if (run !== undefined && isRunToken(run)) backlog = join(participant, link, { ...place, run, follows }, settings);
     else settings.debug?.(`${target.method} ${target.path}: goes on alone, since its conductor or its run is gone`);
 
     const answer = wantsAnswer ? watchBody(res) : undefined;

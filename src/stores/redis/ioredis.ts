@@ -3,7 +3,7 @@ import type { QueryGate } from '../../context/operation';
 import { driverGate } from '../../context/request-context';
 import { busyWith } from '../aside';
 import type { Driver, DriverCopy } from '../driver';
-import { afterQueued } from '../order';
+import { afterQueued, manySockets } from '../order';
 import { ownerOf, wrap } from '../wrap';
 import { isStep } from './commands';
 import { blocking, type Connection, submit } from './submit';
@@ -19,6 +19,7 @@ interface IoCommand {
 
 interface Client {
   status: string;
+  isCluster?: boolean;
   options: {
     keyPrefix?: string;
     commandTimeout?: number;
@@ -36,6 +37,7 @@ interface Errors {
 const taken = new WeakSet<IoCommand>();
 
 function connectionOf(client: Client, copy: DriverCopy | undefined): Connection {
+  if (client.isCluster) manySockets.add(client);
   return {
     id: client,
     send: (name) => client.call(name),

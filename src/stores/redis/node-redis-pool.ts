@@ -1,6 +1,7 @@
 // A pool's own commands are held before they take a connection, or a small pool would rule orders out.
 import { driverGate } from '../../context/request-context';
 import { bindCallback } from '../callback';
+import { manySockets } from '../order';
 import { type Method, wrap } from '../wrap';
 import { type Command, mayBlock } from './commands';
 import { type Client, connectionOf, SENDERS, type Sent } from './node-redis-5';
@@ -33,6 +34,7 @@ export function hookPool(prototype: object, errors: Errors): void {
           // A full pool runs a user's task in the context of the request that frees a connection.
           if (!gate || !sent) return original.call(this, bindCallback(first), ...rest);
           const connection = { ...connectionOf(this, errors), isFull: () => this.tasksQueueLength > 0 };
+          manySockets.add(connection.id);
           // It takes a connection of its own, so what the request sends next need not wait for it.
           if (sent.commands.some(mayBlock)) connection.id = {};
           return submit(gate, connection, {

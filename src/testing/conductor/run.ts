@@ -15,6 +15,7 @@ import {
   type Step,
   type Worker,
 } from '../steps/step';
+import { followedBy } from './follows';
 import type { ReadBack } from './read-back';
 
 /** Silence is counted in several ticks, so that a stall of this process does not pass for it. */
@@ -141,12 +142,16 @@ export class Run {
     ownerOf(step).wokenAt = this.events;
     if (state === 'ended') this.channels.delete(step);
     if (hasHandler(step)) this.callers.set(this.tokenOf(step), step);
-    channel?.go({ run: this.tokenOf(step), ...release });
+    const follows =
+      followedBy(step)
+        .map((earlier) => this.tokenOf(earlier))
+        .join(' ') || undefined;
+    channel?.go({ run: this.tokenOf(step), follows, ...release });
   }
 
-  end(step: Step, { status, route, fault, refusal, error, answer }: Ending): void {
+  end(step: Step, { status, route, fault, refusal, error, answer, leaves }: Ending): void {
     if (!this.channels.delete(step)) return;
-    Object.assign(step, { state: 'ended', end: this.time, status, fault, error, answer });
+    Object.assign(step, { state: 'ended', end: this.time, status, fault, error, answer, leaves });
     if (step.action.kind === 'request') step.action.route = route;
     if (refusal) this.fail(new RunFailure(`${describeStep(step)} refused its fault: ${refusal}`));
     this.passHungQueries(step);

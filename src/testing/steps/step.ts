@@ -15,7 +15,8 @@ export interface Actor extends Node {
 }
 
 /** Times are milliseconds since the run began. */
-export interface Step extends Node, Pick<Ending, 'status' | 'fault' | 'error' | 'answer'>, Pick<Arrival, 'sees'> {
+export interface Step
+  extends Node, Pick<Ending, 'status' | 'fault' | 'error' | 'answer' | 'leaves'>, Pick<Arrival, 'sees'> {
   action: Action;
   service: string | undefined;
   /** Its place in the order of arrival. */
