@@ -67,6 +67,11 @@ describe.each([
     expect([A, queries, await count()]).toEqual([1, [...undone, ...undone], 0]);
   });
 
+  test('what forEach and the events of a stream send are steps', async () => {
+    const { queries } = await play(`${url}/callbacks`, [], 'A');
+    expect(queries).toEqual(['A: SELECT seats', 'A: UPDATE seats', 'A: COPY bookings', 'A: UPDATE seats']);
+  });
+
   test('every kind of query gives the same in a run as outside one', async () => {
     const plain = await call(`${url}/kinds`);
     await db.reset();

@@ -45,6 +45,8 @@ export interface QueryGate {
   readonly journal?: Journal | undefined;
   /** Set while the request takes part in a scenario or a search. */
   readonly backlog?: Backlog;
+  /** Whether the request's handler has ended its response, or its caller has gone. */
+  readonly hasAnswered: boolean;
   /** Waits for the query's turn, applies the fault that is aimed at it, and reports its end. */
   perform<Result>(operation: Operation<Result>): Promise<Result>;
   /**

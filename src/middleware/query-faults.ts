@@ -46,6 +46,11 @@ export class QueryFaults implements QueryGate {
     this.mounts = [mount];
   }
 
+  get hasAnswered(): boolean {
+    const { res, gone } = this.request.exchange;
+    return res.writableEnded || gone;
+  }
+
   addMount(mount: Mount): void {
     if (!this.mounts.includes(mount)) this.mounts.push(mount);
   }

@@ -33,6 +33,10 @@ export class ConductedQueries implements QueryGate {
     return this.participation.backlog;
   }
 
+  get hasAnswered(): boolean {
+    return this.faults.hasAnswered;
+  }
+
   perform<Result>(operation: Operation<Result>): Promise<Result> {
     return runInContext(undefined, () => this.takeTurn(operation));
   }

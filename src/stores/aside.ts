@@ -1,6 +1,7 @@
 // What a request sends that is no step: it keeps its place, and the request does not pass for idle meanwhile.
 import type { QueryGate } from '../context/operation';
 import { driverGate, runInContext } from '../context/request-context';
+import { bindCallback } from './callback';
 import { afterQueued } from './order';
 import { wrap } from './wrap';
 
@@ -24,8 +25,13 @@ export function hookSetUp(prototype: object, name: string): void {
     name,
     (original) =>
       function (...args) {
-        const [gate, call] = [driverGate(), (): Promise<unknown> => original.apply(this, args)];
-        return gate ? busyWith(gate, runInContext(undefined, call)) : call();
+        const gate = driverGate();
+        if (!gate) return original.apply(this, args);
+        const bound = args.map(bindCallback);
+        const opened = runInContext(undefined, () => original.apply(this, bound));
+        // With a callback, nobody looks at the promise.
+        if (args.length > 0) return (void busyWith(gate, opened).catch(() => undefined), opened);
+        return busyWith(gate, opened);
       },
   );
 }

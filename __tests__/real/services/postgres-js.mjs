@@ -59,6 +59,12 @@ const ROUTES = {
   },
   stream: (kind) => STREAMS[kind](single),
   'stream-in-transaction': (kind) => single.begin((tx) => STREAMS[kind](tx)),
+  async callbacks() {
+    const update = () => sql`update seats set free = 0`.execute();
+    await new Promise((resolve) => sql`select from seats where id = 1`.forEach(() => resolve(update())));
+    const copy = await sql`copy bookings from stdin`.writable();
+    await new Promise((resolve) => copy.end().on('finish', () => resolve(update())));
+  },
   book,
   insert: (who) => sql`insert into bookings values (${who})`,
   retry: (who) => book(who).catch(() => book(who)),

@@ -2,6 +2,7 @@
 import { driverGate, runInContext } from '../../context/request-context';
 import { bindCallback, callBack } from '../callback';
 import type { Driver } from '../driver';
+import { hookListeners } from '../listeners';
 import { queryOn } from '../sql/session';
 import { type Method, ownerOf, wrap } from '../wrap';
 import { answer, readCall } from './call';
@@ -65,6 +66,7 @@ function hook(pg: Pg): void {
   wrap(client as Client, 'query', (original) => query(pg, original));
   wrap(client as Client, 'connect', (original) => connect(pg, original));
   wrap(client as Client, 'end', end);
+  hookListeners(client as Client, ({ _connected }) => _connected);
   const pool = pg.Pool && ownerOf(pg.Pool.prototype, '_release');
   if (pool) hookPool(pool as Pool);
 }

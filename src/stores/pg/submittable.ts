@@ -1,5 +1,6 @@
 // A query that talks to the connection by itself: pg-cursor, pg-query-stream, pg-copy-streams, or `new pg.Query`.
-import { Readable } from 'node:stream';
+import { Readable, Stream } from 'node:stream';
+import { bindEvents } from '../../context/bind-events';
 import type { QueryGate } from '../../context/operation';
 import { currentContext, runInContext } from '../../context/request-context';
 import { bindCallback, callBack } from '../callback';
@@ -26,6 +27,7 @@ const OTHERS = ['handleRowDescription', 'handlePortalSuspended', 'handleDataRow'
 /** `listener` gets each message for the query, and the way to hand it on. What that emits belongs to the request. */
 function listen(query: Submittable, listener: (name: string, message: unknown, pass: () => void) => void): void {
   const context = currentContext();
+  if (query instanceof Stream) bindEvents(query, context);
   for (const name of [...ENDS, ...OTHERS]) {
     const handle = Reflect.get(query, name) as Method | undefined;
     if (typeof handle !== 'function') continue;

@@ -1,7 +1,8 @@
 // Stands between a query and its caller, who hears nothing until the step has settled.
-import { Readable, Writable } from 'node:stream';
+import { Readable, Stream, Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { runInContext } from '../../context/request-context';
+import { bindEvents } from '../../context/bind-events';
+import { currentContext, runInContext } from '../../context/request-context';
 import { bindCallback } from '../callback';
 import { isVersion4 } from './own-query';
 import type { Query } from './types';
@@ -10,6 +11,7 @@ const ignore = (): void => undefined;
 
 export class HeldQuery {
   private readonly caller: Pick<Query, 'resolve' | 'reject' | 'cursorFn'>;
+  private readonly context = currentContext();
   /** What the driver has told so far. */
   private readonly kept: (() => void)[] = [];
   /** Ends what occupies the connection. */
@@ -24,6 +26,7 @@ export class HeldQuery {
   ) {
     const [resolve, reject] = [query.resolve.bind(query), query.reject.bind(query)];
     this.caller = { resolve, reject, cursorFn: bindCallback(query.cursorFn) };
+    query.forEachFn &&= bindCallback(query.forEachFn);
   }
 
   /** Settles with the query, with a cursor's first rows, or with the stream of a COPY. */
@@ -69,6 +72,7 @@ export class HeldQuery {
   }
 
   private take(result: unknown): void {
+    if (result instanceof Stream) bindEvents(result, this.context);
     if (result instanceof Writable) {
       if (!(result instanceof Readable)) this.upload = result;
       this.close = () => finished(result.destroy()).catch(ignore);

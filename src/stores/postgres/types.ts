@@ -38,6 +38,7 @@ export interface Query extends Promise<unknown> {
   isRaw?: unknown;
   streaming?: boolean;
   cursorFn?: (...args: unknown[]) => unknown;
+  forEachFn?: (...args: unknown[]) => unknown;
   /** The same object for all queries of one connection, once the query is sent. */
   state: { pid: number } | null;
   resolve(result: unknown): void;

@@ -1,8 +1,9 @@
 // ioredis sends everything through `sendCommand`: single commands, scripts, and each command of a pipeline.
 import type { QueryGate } from '../../context/operation';
 import { driverGate } from '../../context/request-context';
-import { busyWith } from '../aside';
+import { hookSetUp } from '../aside';
 import type { Driver, DriverCopy } from '../driver';
+import { hookListeners } from '../listeners';
 import { afterQueued, manySockets } from '../order';
 import { ownerOf, wrap } from '../wrap';
 import { isStep } from './commands';
@@ -98,15 +99,8 @@ function hookClient(prototype: object, copy?: DriverCopy): void {
         return command.promise;
       },
   );
-  wrap(
-    prototype,
-    'connect',
-    (original) =>
-      function (...args) {
-        const connected = original.apply(this, args) as Promise<unknown>;
-        return args.length > 0 ? connected : busyWith(driverGate(), connected);
-      },
-  );
+  hookSetUp(prototype, 'connect');
+  hookListeners(prototype as Client, ({ status }) => status === 'ready');
   wrap(
     prototype,
     'disconnect',

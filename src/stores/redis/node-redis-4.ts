@@ -1,10 +1,9 @@
 // In redis 4, every way of sending ends in a private method. So the hook is one level down, on the client's queue.
 import type { EventEmitter } from 'node:events';
 import { driverGate } from '../../context/request-context';
-import { hookSetUp } from '../aside';
 import { wrap } from '../wrap';
 import { type Command, isStep, nameOf } from './commands';
-import { type Errors, lostError } from './node-redis-shared';
+import { type Errors, hookOpening, lostError } from './node-redis-shared';
 import { submit } from './submit';
 
 interface Socket extends EventEmitter {
@@ -85,7 +84,7 @@ export function hookQueue(prototype: object, errors: Errors): void {
 }
 
 export function hookClient4(prototype: object): void {
-  hookSetUp(prototype, 'connect');
+  hookOpening(prototype);
   wrap(
     prototype,
     'multiExecutor',

@@ -1,9 +1,9 @@
 // From redis 5 on. Clusters and sentinels send through these same methods of their clients.
 import { driverGate } from '../../context/request-context';
-import { hookSetUp, sendAside } from '../aside';
+import { sendAside } from '../aside';
 import { wrap } from '../wrap';
 import type { Command } from './commands';
-import { type Errors, lostError } from './node-redis-shared';
+import { type Errors, hookOpening, lostError } from './node-redis-shared';
 import { type Call, type Connection, submit } from './submit';
 
 export interface Client {
@@ -41,7 +41,7 @@ export function connectionOf(client: Client, errors: Errors): Connection {
 }
 
 export function hookClient5(prototype: object, errors: Errors): void {
-  hookSetUp(prototype, 'connect');
+  hookOpening(prototype);
   for (const [method, read] of Object.entries(SENDERS)) {
     wrap<Client, Promise<unknown>>(
       prototype as Client,
