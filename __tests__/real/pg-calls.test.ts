@@ -146,6 +146,32 @@ describe('a fault after the statement reaches the caller', () => {
   });
 });
 
+test('values that are changed after the call are sent as outside a run', async () => {
+  const client = await db.client();
+  const TEXT =
+    'select $1::jsonb as object, $2::timestamptz as date, $3::jsonb[] as list, $4::bytea as bytes from seats';
+  const sendChanging = (send) => {
+    const [object, date, bytes] = [{ n: 1 }, new Date(0), Buffer.from('a')];
+    const result = send([object, date, [object, null], bytes]);
+    object.n = 2;
+    date.setFullYear(2000);
+    bytes.fill(0);
+    return result;
+  };
+  const url = await shop(async () => [
+    (await sendChanging((values) => client.query(TEXT, values))).rows[0],
+    (await sendChanging((values) => once(client.query(new pg.Query(TEXT, values)), 'end')))[0].rows[0],
+  ]);
+  const row = {
+    object: { n: 1 },
+    date: new Date(0).toJSON(),
+    list: [{ n: 1 }, null],
+    bytes: Buffer.from('a').toJSON(),
+  };
+  expect(await send(url)).toEqual([row, row]);
+  expect((await play(url, [], 'A')).A).toEqual([row, row]);
+});
+
 test('the forms of a call give the same in a run as outside one', async () => {
   const [pool, client] = [db.pool(), await db.client()];
   class Built {

@@ -3,6 +3,7 @@ import { driverGate, runInContext } from '../../context/request-context';
 import { bindCallback, callBack } from '../callback';
 import type { Driver } from '../driver';
 import { hookListeners } from '../listeners';
+import { hasQueued } from '../order';
 import { queryOn } from '../sql/session';
 import { type Method, ownerOf, wrap } from '../wrap';
 import { answer, readCall } from './call';
@@ -10,15 +11,19 @@ import { knownSession, sessionOf } from './connection';
 import { copies, hookPool } from './pool';
 import { submit, type Submittable } from './submittable';
 import type { Callback, Client, ClientClass, Pg, Pool, QueryConfig, QueryResult } from './types';
+import { copyValues } from './values';
 
 function query(pg: Pg, original: Method<Client>): Method<Client> {
   return function (...args) {
     const gate = driverGate();
     const session = sessionOf(pg, this);
     const first = args[0] as QueryConfig | undefined;
+    // Behind another query, the driver too reads the values only later.
+    const isFree = gate !== undefined && !hasQueued(gate, session);
     if (gate && typeof first?.submit === 'function') {
       const send = (): unknown => original.call(this, first);
       first.callback = bindCallback(first.callback ?? args.find((arg) => typeof arg === 'function'));
+      if (isFree && first.values) first.values = copyValues(first.values);
       submit(gate, session, this, first as Submittable, send);
       return first;
     }
@@ -28,6 +33,7 @@ function query(pg: Pg, original: Method<Client>): Method<Client> {
       return original.apply(this, args);
     }
     const { config, origin } = call;
+    if (isFree) config.values = copyValues(config.values);
     const result = queryOn(gate, session, {
       text: config.text ?? this.connection.parsedStatements[config.name ?? ''] ?? '',
       values: config.values,

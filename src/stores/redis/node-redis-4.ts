@@ -68,6 +68,8 @@ export function hookQueue(prototype: object, errors: Errors): void {
         const [command, options] = args as [Command, { asap?: boolean } | undefined];
         const isSetUp = options?.asap && (nameOf(command) === 'select' || !isStep(command));
         if (isSetUp || !Array.isArray(command)) return original.apply(this, args);
+        // The driver would have encoded it by the time that its caller can change it.
+        const copy = [...(command as Command)];
         return submit(
           gate,
           {
@@ -77,7 +79,11 @@ export function hookQueue(prototype: object, errors: Errors): void {
             ask: (name, word) => write(this, errors, () => this.addCommand([name, word])),
             send: (name) => write(this, errors, () => this.addCommand([name])),
           },
-          { commands: [command], pipeline, send: () => write(this, errors, () => original.apply(this, args)) },
+          {
+            commands: [copy],
+            pipeline,
+            send: () => write(this, errors, () => original.call(this, copy, ...args.slice(1))),
+          },
         );
       },
   );

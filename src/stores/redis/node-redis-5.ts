@@ -11,6 +11,7 @@ export interface Client {
   _self: Client;
   sendCommand(command: Command): Promise<unknown>;
   unwatch(): Promise<unknown>;
+  withCommandOptions(options: unknown): Client;
 }
 
 export type Sent = Omit<Call, 'send'>;
@@ -26,6 +27,12 @@ export const SENDERS: Record<string, (args: unknown[]) => Sent> = {
   _executeMulti: ([queue]) => ({ commands: [['MULTI'], ...queued(queue), ['EXEC']] }),
   _executePipeline: ([queue]) => ({ commands: queued(queue), pipeline: {} }),
 };
+
+/** The driver takes a batch's commands at once, so what is added to it while it is held must not be sent. */
+export function heldArgs(method: string, args: unknown[]): unknown[] {
+  const [queue, ...rest] = args;
+  return /Multi|Pipeline/.test(method) && Array.isArray(queue) ? [[...(queue as unknown[])], ...rest] : args;
+}
 
 const PUB_SUB = ['', 'P', 'S'].flatMap((kind) => [`${kind}SUBSCRIBE`, `${kind}UNSUBSCRIBE`]);
 const NO_STEPS = ['QUIT', 'close', 'reset', 'MONITOR', ...PUB_SUB];
@@ -51,7 +58,8 @@ export function hookClient5(prototype: object, errors: Errors): void {
           const gate = driverGate();
           const sent = gate && read(args);
           if (!sent?.commands.every(Array.isArray) || !gate) return original.apply(this, args);
-          return submit(gate, connectionOf(this, errors), { ...sent, send: () => original.apply(this, args) });
+          const held = heldArgs(method, args);
+          return submit(gate, connectionOf(this, errors), { ...sent, send: () => original.apply(this, held) });
         },
     );
   }
