@@ -88,6 +88,16 @@ test('a race with a third request is still found, and replays', async () => {
   await expect(scenario({ ...race, check, order: report.failures[0].order })).rejects.toThrow('check failed');
 });
 
+test('the later request goes on until it needs the connection, and that order replays', async () => {
+  const [store, other] = [await STORES.ioredis(), await STORES.ioredis()];
+  const { options, putThenGet } = await serve({ ...store, read: async () => [await other.read(), await store.read()] });
+  const race = { ...options, actors: { A: putThenGet } };
+  expect(await resultsOf(race)).toEqual(['[1,2]', '[2,2]']);
+  const check = ({ results }) => results.A === '[2,2]';
+  const { report } = await failureOf(explore({ ...race, check }));
+  await expect(scenario({ ...race, check, order: report.failures[0].order })).rejects.toThrow('check failed');
+});
+
 describe('the read may still come first', () => {
   test('if a parallel call led to it', async () => {
     const [store, pool] = [await STORES.ioredis(), db.pool()];
