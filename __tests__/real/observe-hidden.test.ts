@@ -1,5 +1,6 @@
 // `observe: 'auto'` where a lost write could hide: behind a namesake, in another service, or in a value that looks like noise.
 import { randomBytes, randomUUID } from 'node:crypto';
+import net from 'node:net';
 import { deflateSync, gunzipSync, gzipSync, inflateSync } from 'node:zlib';
 import { explore } from 'express-api-monkey/testing';
 import { Redis } from 'ioredis';
@@ -9,6 +10,7 @@ import { createClient } from 'redis';
 import { createClient as createClient4 } from 'redis4';
 import { call, onward, routes } from '../helpers/chains';
 import { afterTest } from '../helpers/cleanup';
+import { listen } from '../helpers/servers';
 import { failureOf, PATIENCE } from '../helpers/waiting';
 import { startMongo } from './mongo/stand-in';
 import { startPostgres, startRedis } from './servers';
@@ -43,10 +45,26 @@ async function expectCleared(options, blindSpots?) {
   expect([report.complete, report.reason, report.blindSpots]).toEqual([true, undefined, blindSpots]);
 }
 
+/** A second address of the database, at which a snapshot is taken late. */
+async function slowAlias() {
+  const url = new URL(postgres.url);
+  const port = Number(url.port);
+  const relay = net.createServer((near) => {
+    const far = net.connect(port, '127.0.0.1');
+    far.on('error', () => near.destroy()).pipe(near);
+    near.on('error', () => undefined).on('close', () => far.destroy());
+    near.on('data', (data) =>
+      data.includes('REPEATABLE READ') ? setTimeout(() => far.write(data), 100) : far.write(data),
+    );
+  });
+  url.port = new URL(await listen(relay)).port;
+  return url.href;
+}
+
 describe('a namesake in another database', () => {
   test('does not hide a row, and one database under two addresses counts once', async () => {
     await pool.query('CREATE DATABASE other');
-    const [other, alias] = [postgres.url.replace(/postgres$/, 'other'), `${postgres.url}?application_name=alias`].map(
+    const [other, alias] = [postgres.url.replace(/postgres$/, 'other'), await slowAlias()].map(
       (connectionString) => new pg.Pool({ connectionString }),
     );
     afterTest(() => Promise.all([other.end(), alias.end()]));

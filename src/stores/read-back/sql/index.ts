@@ -128,5 +128,6 @@ export async function noteStatement({ journal, search }: QueryGate, sent: Sent, 
   const recorder = journal.recorder(key, create, hasSessions);
   if (!recorder.writes.add(sent, server.dialect, catalog)) return;
   recorder.transactions.add(tracker);
-  await recorder.ready;
+  // Another recorder may watch the same database, under another address or user.
+  await journal.ready();
 }
