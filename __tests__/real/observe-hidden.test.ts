@@ -1,6 +1,5 @@
 // `observe: 'auto'` where a lost write could hide: behind a namesake, in another service, or in a value that looks like noise.
 import { randomBytes, randomUUID } from 'node:crypto';
-import net from 'node:net';
 import { deflateSync, gunzipSync, gzipSync, inflateSync } from 'node:zlib';
 import { explore } from 'express-api-monkey/testing';
 import { Redis } from 'ioredis';
@@ -10,9 +9,9 @@ import { createClient } from 'redis';
 import { createClient as createClient4 } from 'redis4';
 import { call, onward, routes } from '../helpers/chains';
 import { afterTest } from '../helpers/cleanup';
-import { listen } from '../helpers/servers';
 import { failureOf, PATIENCE } from '../helpers/waiting';
 import { startMongo } from './mongo/stand-in';
+import { relayed } from './relay';
 import { startPostgres, startRedis } from './servers';
 
 let postgres, redis, pool, cache;
@@ -46,19 +45,10 @@ async function expectCleared(options, blindSpots?) {
 }
 
 /** A second address of the database, at which a snapshot is taken late. */
-async function slowAlias() {
-  const url = new URL(postgres.url);
-  const port = Number(url.port);
-  const relay = net.createServer((near) => {
-    const far = net.connect(port, '127.0.0.1');
-    far.on('error', () => near.destroy()).pipe(near);
-    near.on('error', () => undefined).on('close', () => far.destroy());
-    near.on('data', (data) =>
-      data.includes('REPEATABLE READ') ? setTimeout(() => far.write(data), 100) : far.write(data),
-    );
-  });
-  url.port = new URL(await listen(relay)).port;
-  return url.href;
+function slowAlias() {
+  const up = (data, server) =>
+    data.includes('REPEATABLE READ') ? setTimeout(() => server.write(data), 100) : server.write(data);
+  return relayed(postgres.url, { up });
 }
 
 describe('a namesake in another database', () => {

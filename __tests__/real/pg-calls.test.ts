@@ -1,5 +1,4 @@
 import { once } from 'node:events';
-import net from 'node:net';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
@@ -10,8 +9,8 @@ import Cursor from 'pg-cursor';
 import QueryStream from 'pg-query-stream';
 import { call, visitors } from '../helpers/chains';
 import { node } from '../helpers/processes';
-import { listen } from '../helpers/servers';
 import { play, SELECT, send, shop, UPDATE, usePostgres } from './pg-fixture';
+import { relayed } from './relay';
 
 const db = usePostgres();
 
@@ -226,20 +225,14 @@ test('in a run, a statement that fails ends only when the server has let go of i
   // The server's word that it is ready, in a failed transaction.
   const READY = Buffer.from('Z\0\0\0\x05E');
   let isReady = false;
-  const url = new URL(db.url);
-  const port = Number(url.port);
-  const relay = net.createServer((near) => {
-    const far = net.connect(port, '127.0.0.1').on('error', () => near.destroy());
-    near.on('error', () => undefined).pipe(far);
-    far.on('end', () => near.end());
-    far.on('data', (data) => {
+  const connectionString = await relayed(db.url, {
+    down(data, near) {
       if (!data.subarray(-READY.length).equals(READY)) return void near.write(data);
       near.write(data.subarray(0, -READY.length));
       setTimeout(() => ((isReady = true), near.write(READY)), 100);
-    });
+    },
   });
-  url.port = new URL(await listen(relay)).port;
-  const client = await db.client({ connectionString: url.href });
+  const client = await db.client({ connectionString });
   const service = await shop(async () => {
     await client.query('begin');
     const seen = await client.query('select 1 / 0').catch(({ code }) => [code, isReady]);

@@ -1,11 +1,10 @@
 // One PostgreSQL for a test file, and the small parts that the tests of the SQL drivers share.
-import net from 'node:net';
 import { scenario } from 'express-api-monkey/testing';
 import pg from 'pg';
 import { call, routes, visitors } from '../helpers/chains';
 import { afterTest } from '../helpers/cleanup';
-import { listen } from '../helpers/servers';
 import { onceEmpty } from '../helpers/waiting';
+import { relayed } from './relay';
 import { startPostgres } from './servers';
 
 export const SELECT = 'select free from seats where id = 1';
@@ -104,19 +103,12 @@ export async function inTransaction(pool, work, begin = 'begin') {
 export const send = async (url, rule?) => JSON.parse((await call(url, rule && { 'x-monkey': rule })).text);
 
 /** The database behind a relay that really ends the connection when an INSERT comes. */
-export async function cutting(databaseUrl, fault) {
-  const url = new URL(databaseUrl);
-  const port = Number(url.port);
-  const relay = net.createServer((near) => {
-    const far = net.connect(port, '127.0.0.1');
-    far.on('error', () => near.destroy()).pipe(near);
-    near.on('error', () => undefined).on('close', () => far.destroy());
-    near.on('data', (data) => {
-      if (!data.includes('insert')) far.write(data);
-      else if (fault === 'reset') near.resetAndDestroy();
-      else near.end();
-    });
+export function cutting(databaseUrl, fault) {
+  return relayed(databaseUrl, {
+    up(data, server, client) {
+      if (!data.includes('insert')) server.write(data);
+      else if (fault === 'reset') client.resetAndDestroy();
+      else client.end();
+    },
   });
-  url.port = new URL(await listen(relay)).port;
-  return url.href;
 }
