@@ -1,6 +1,6 @@
 // A child with a process group of its own, so that whatever it starts can be ended with it.
 import { type ChildProcess, spawn } from 'node:child_process';
-import { Alarm, now } from '../support/clock';
+import { now, pause } from '../support/clock';
 
 export const HAS_GROUPS = process.platform !== 'win32';
 const POLL = 10;
@@ -17,7 +17,7 @@ export function signalGroup(child: ChildProcess, signal: NodeJS.Signals | 0): bo
 /** Resolves when the group is gone, or after `ms`. */
 export async function groupEnds(child: ChildProcess, ms: number): Promise<void> {
   const due = now() + ms;
-  while (signalGroup(child, 0) && now() < due) await new Promise<void>((resolve) => new Alarm(POLL, resolve, true));
+  while (signalGroup(child, 0) && now() < due) await pause(POLL);
 }
 
 /** Has the group killed even if this process gets SIGKILL, which closes the pipe. Returns the way to call that off. */

@@ -14,6 +14,11 @@ export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }
 
+/** Resolves after at least `ms`, and keeps the process alive until then. */
+export function pause(ms: number): Promise<void> {
+  return new Promise((resolve) => new Alarm(ms, resolve, true));
+}
+
 /** Calls `action` when the promises that are ready have run, and before the next timer or socket is served. */
 export function afterPromises(action: () => void): void {
   void Promise.resolve().then(() => nextTick(action));

@@ -1,7 +1,7 @@
 // Steps that arrive after their run. The first shows that there is work which no service can see, and the search starts
 // again with silence as its sign. A later one shows that this silence was too short.
 import type { Arrival } from '../../link/messages';
-import { Alarm } from '../../support/clock';
+import { pause } from '../../support/clock';
 import { horizonOf } from '../conductor/idleness';
 import type { Setting } from '../race';
 import { actionOf, describeAction } from '../steps/kinds';
@@ -35,7 +35,7 @@ export class LateSteps {
   /** Gives the run that has just ended some time, and resolves to true if a step comes in it. */
   async watch(): Promise<boolean> {
     const { count } = this;
-    await new Promise<void>((resolve) => new Alarm(Math.max(this.setting.settle, SHORTEST_WATCH), resolve, true));
+    await pause(Math.max(this.setting.settle, SHORTEST_WATCH));
     return this.count > count;
   }
 

@@ -1,6 +1,6 @@
 // `observe: 'auto'`: a run has failed if no one-after-another order gives its answers and leaves its data.
 import type { Changes } from '../../link/messages';
-import { Alarm, now } from '../../support/clock';
+import { now, pause } from '../../support/clock';
 import type { Json } from '../../support/json';
 import { withoutControls } from '../../support/text';
 import type { Outcome } from '../race';
@@ -70,7 +70,7 @@ export class AutoObserver {
   }
 
   private async tickAfter(at: number): Promise<void> {
-    await new Promise<void>((resolve) => new Alarm(Math.max(0, at + TICK - now()), resolve, true));
+    await pause(Math.max(0, at + TICK - now()));
     // The wait is no part of the next run's length.
     this.last = now();
   }
