@@ -1,21 +1,12 @@
 // The expected results are the table in Martin Kleppmann's Hermitage: github.com/ept/hermitage. No order is given:
 // each anomaly is two or three transactions, and what they must never see.
 import { explore, scenario } from 'express-api-monkey/testing';
-import pg from 'pg';
 import { routes, visitors } from '../helpers/chains';
 import { failureOf } from '../helpers/waiting';
-import { startPostgres } from './servers';
+import { useHermitageTable } from './hermitage-table';
 
-let postgres, pool;
-beforeAll(async () => {
-  postgres = await startPostgres();
-  pool = new pg.Pool({ connectionString: postgres.url });
-  await pool.query('create table test (id int primary key, value int)');
-});
-afterAll(async () => {
-  await pool?.end();
-  await postgres?.stop();
-});
+let pool;
+useHermitageTable((made) => (pool = made));
 
 const read = (where) => `select value from test where ${where} order by id`;
 const write = (id, value) => `update test set value = ${value} where id = ${id}`;

@@ -1,21 +1,12 @@
 // The expected results are those of Martin Kleppmann's Hermitage for PostgreSQL: P4 (lost update) and G2-item (write skew).
 import { checkpoint } from 'express-api-monkey';
 import { explore, scenario } from 'express-api-monkey/testing';
-import pg from 'pg';
 import { routes, visitors } from '../helpers/chains';
 import { failureOf } from '../helpers/waiting';
-import { startPostgres } from './servers';
+import { useHermitageTable } from './hermitage-table';
 
-let postgres, pool;
-beforeAll(async () => {
-  postgres = await startPostgres();
-  pool = new pg.Pool({ connectionString: postgres.url });
-  await pool.query('create table test (id int primary key, value int)');
-});
-afterAll(async () => {
-  await pool?.end();
-  await postgres?.stop();
-});
+let pool;
+useHermitageTable((made) => (pool = made));
 
 const SERIALIZATION_FAILURE = '40001';
 const total = async () => Number((await pool.query('select sum(value) from test')).rows[0].sum);

@@ -4,7 +4,7 @@ import pg from 'pg';
 import { call, routes, visitors } from '../helpers/chains';
 import { afterTest } from '../helpers/cleanup';
 import { onceEmpty } from '../helpers/waiting';
-import { relayed } from './relay';
+import { cutter } from './cutter';
 import { startPostgres } from './servers';
 
 export const SELECT = 'select free from seats where id = 1';
@@ -103,12 +103,4 @@ export async function inTransaction(pool, work, begin = 'begin') {
 export const send = async (url, rule?) => JSON.parse((await call(url, rule && { 'x-monkey': rule })).text);
 
 /** The database behind a relay that really ends the connection when an INSERT comes. */
-export function cutting(databaseUrl, fault) {
-  return relayed(databaseUrl, {
-    up(data, server, client) {
-      if (!data.includes('insert')) server.write(data);
-      else if (fault === 'reset') client.resetAndDestroy();
-      else client.end();
-    },
-  });
-}
+export const cutting = (databaseUrl, fault) => cutter(databaseUrl, /insert/, fault);
